@@ -1,0 +1,25 @@
+"""Conditioned music source separation. The names in `__all__` are the public API; submodules are private."""
+
+from typing import TYPE_CHECKING, Any
+
+from .errors import SepdemoError
+
+if TYPE_CHECKING:
+    from .pipeline import separate
+
+__all__ = ["SepdemoError", "models", "separate"]
+
+
+def models() -> list[dict[str, Any]]:
+    """The card of each model in the zoo, as in its `card.json`."""
+    from .zoo import cards
+
+    return [card.model_dump(mode="json") for card in cards()]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "separate":  # on first use, so that `import sepdemo` does not wait for torch
+        from .pipeline import separate
+
+        return separate
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,49 @@
+"""`card.json`: what a model is, what it learnt from, and how well it did."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+FORMAT_VERSION = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Credit(Record):
+    source: str
+    terms: str
+
+
+class Training(Record):
+    steps: int
+    processes: int
+    core_hours: float  # processor time, added over all processes
+    recipe: dict[str, Any]
+
+
+class Score(Record):
+    data: str
+    mode: str
+    si_sdr: float  # the mean in dB, as `sepdemo evaluate` gives it
+
+
+class Card(Record):
+    format_version: Literal[1] = 1
+    name: str
+    description: str
+    architecture: str
+    settings: dict[str, Any]
+    parameters: int
+    instruments: tuple[str, ...]
+    modes: tuple[str, ...]
+    terms: str
+    data: tuple[Credit, ...]
+    training: Training
+    scores: tuple[Score, ...]
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    return f"{'.'.join(map(str, problem['loc'])) or 'file'}: {problem['msg']}"

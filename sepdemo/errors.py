@@ -1,0 +1,5 @@
+"""The errors that a user can cause."""
+
+
+class SepdemoError(Exception):
+    """Bad input or set-up. The message is one line that names the cause and the remedy."""

@@ -1,0 +1,66 @@
+"""The names of the stems, and the ways that people spell them."""
+
+import difflib
+import re
+import unicodedata
+
+from .errors import SepdemoError
+
+CHAMBER = (
+    "violin", "viola", "cello", "double_bass", "flute", "oboe", "clarinet", "bassoon", "saxophone",
+    "trumpet", "horn", "trombone", "tuba",
+)  # fmt: skip
+SONG = ("vocals", "drums", "bass", "other")
+
+_ALIASES = {
+    "violin": "vn, vln, fiddle, violino",
+    "viola": "va, vla",
+    "cello": "vc, vlc, violoncello, celli",
+    "double_bass": "db, cb, contrabass, upright bass, string bass, double basses",
+    "flute": "fl",
+    "oboe": "ob",
+    "clarinet": "cl, clar",
+    "bassoon": "bn, bsn, fagotto",
+    "saxophone": "sax, saxes, saxphone, soprano sax, alto sax, tenor sax, baritone sax, "
+    "soprano saxophone, alto saxophone, tenor saxophone, baritone saxophone",
+    "trumpet": "tpt",
+    "horn": "hn, french horn",
+    "trombone": "tbn",
+    "tuba": "tba",
+    "vocals": "vocal, voice, vox, singer, singing",
+    "drums": "drum, drum kit, drum set, percussion",
+    "bass": "bass guitar, electric bass",
+    "other": "other",
+}
+
+
+def _key(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+_BY_KEY = {_key(alias): name for name, aliases in _ALIASES.items() for alias in (name, *aliases.split(","))}
+
+
+def find_instrument(text: str) -> str | None:
+    """The stem name for any spelling, alias or plural of an instrument, else None."""
+    key = _key(text)
+    return _BY_KEY.get(key) or _BY_KEY.get(key.removesuffix("s"))
+
+
+def parse_instrument(text: str) -> str:
+    """As `find_instrument`, but an unknown name is an error that suggests the nearest one."""
+    if name := find_instrument(text):
+        return name
+    nearest = difflib.get_close_matches(_key(text), _BY_KEY, n=1, cutoff=0.6)
+    suggestion = f" Did you mean {_BY_KEY[nearest[0]]!r}?" if nearest else ""
+    raise SepdemoError(f"Unknown instrument {text!r}.{suggestion} Choose from: {', '.join(CHAMBER + SONG)}.")
+
+
+def stem_name(file_stem: str) -> str:
+    """The stem that a file belongs to: `Violin_2` adds to `violin`. Unknown names stay as they are."""
+    name = re.sub(r"(?<=\D)[\s_-]*\d+$", "", file_stem).strip(" _-") or file_stem
+    return find_instrument(name) or name.casefold()
+
+
+def display_name(name: str) -> str:
+    return name.replace("_", " ").capitalize()

@@ -1,0 +1,54 @@
+"""Reads the training parts of a data folder. Its `dev` folders are never opened here."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ..audio.clip import resample
+from ..audio.decode import audio_files, read_audio
+from ..errors import SepdemoError
+from ..instruments import stem_name
+from .cache import cached_file, fingerprint
+from .recordings import RATE, REGISTERS, Recording, load_recordings, save_recordings, track
+
+_Entry = tuple[Path, str, str, float | None]  # file, instrument, group, MIDI pitch
+
+
+def load_notes(root: Path) -> list[Recording]:
+    """`notes/<instrument>/<player>_<MIDI pitch>_<take>.*`"""
+    entries: list[_Entry] = []
+    for folder, file in _walk(root / "notes"):
+        if not (match := re.fullmatch(r"(.+)_(\d{2,3})_[^_]+", file.stem)) or not 21 <= int(match[2]) <= 108:
+            raise SepdemoError(f"Cannot tell the pitch of {str(file)!r}. Name it <player>_<MIDI pitch>_<take>.")
+        entries.append((file, stem_name(folder), match[1], float(match[2])))
+    return _load("notes", entries)
+
+
+def load_phrases(root: Path) -> list[Recording]:
+    """`phrases/<instrument>/*`"""
+    return _load("phrases", [(file, stem_name(folder), "phrases", None) for folder, file in _walk(root / "phrases")])
+
+
+def load_stems(root: Path) -> list[Recording]:
+    """`ensembles/train/<piece>/<instrument>.*`"""
+    files = _walk(root / "ensembles" / "train")
+    return _load("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
+
+
+def _walk(parent: Path) -> Iterator[tuple[str, Path]]:
+    for folder in sorted(path for path in parent.glob("*") if path.is_dir()):
+        yield from ((folder.name, file) for file in audio_files(folder))
+
+
+def _load(kind: str, entries: list[_Entry]) -> list[Recording]:
+    entries = [entry for entry in entries if entry[1] in REGISTERS]
+
+    def prepare() -> Iterator[Recording]:
+        for file, instrument, group, note in tqdm(entries, f"Preparing {kind}"):
+            samples, rate = read_audio(file)
+            yield track(instrument, group, resample(samples.mean(0, keepdims=True), rate, RATE)[0], note)
+
+    key = fingerprint(entry[0] for entry in entries)
+    return load_recordings(cached_file(kind, key, lambda path: save_recordings(prepare(), path))) if entries else []

@@ -1,0 +1,76 @@
+"""Solo recordings with their pitch tracks: the raw material of every training mix."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import librosa
+import numpy as np
+from safetensors import safe_open
+from safetensors.numpy import save_file
+from scipy.ndimage import median_filter
+
+RATE = 16000
+STEP = 256  # samples between two values of a pitch track or of a control curve
+
+# Lowest note, highest note and the middle of the usual register, as MIDI pitches.
+REGISTERS = {
+    "violin": (55, 100, 73), "viola": (48, 86, 63), "cello": (36, 79, 52), "double_bass": (26, 62, 40),
+    "flute": (59, 98, 77), "oboe": (58, 91, 73), "clarinet": (50, 91, 67), "bassoon": (34, 74, 51),
+    "saxophone": (40, 86, 63), "trumpet": (53, 86, 69), "horn": (38, 77, 61), "trombone": (36, 74, 54),
+    "tuba": (26, 62, 41), "piano": (28, 96, 62), "guitar": (40, 84, 58), "vocals": (43, 84, 62),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Recording:
+    instrument: str
+    group: str  # the player of a note, or the piece that a stem belongs to
+    samples: np.ndarray  # float32 (samples,) at RATE
+    pitch: np.ndarray  # float32 (samples // STEP + 1,): MIDI pitch, 0 where nothing sounds
+
+
+def loudness(samples: np.ndarray) -> np.ndarray:
+    """RMS around each step: (samples,) to (samples // STEP + 1,)."""
+    return librosa.feature.rms(y=samples, frame_length=2 * STEP, hop_length=STEP)[0]
+
+
+def track(instrument: str, group: str, samples: np.ndarray, note: float | None = None) -> Recording:
+    """Follows the pitch of one player with YIN, near `note` if that is known, and sets the level to about 1."""
+    low, high = REGISTERS[instrument][:2] if note is None else (note, note)
+    hertz = librosa.yin(
+        samples,
+        fmin=float(librosa.midi_to_hz(low - 2)),
+        fmax=float(librosa.midi_to_hz(high + 2)),
+        sr=RATE,
+        frame_length=1024 if low > 36 else 2048,
+        hop_length=STEP,
+        trough_threshold=0.15,
+    )
+    raw, level = librosa.hz_to_midi(hertz), loudness(samples)
+    pitch, loud = median_filter(raw, 5, mode="nearest"), np.quantile(level, 0.95) + 1e-7
+    sounding = level > 0.04 * loud
+    if note is None:
+        sounding &= median_filter(np.abs(np.gradient(raw)), 5) < 0.6  # breath and bow noise have no steady pitch
+    else:
+        pitch = np.where(np.abs(pitch - note) < 0.9, pitch, note)
+    return Recording(instrument, group, (samples / loud).astype(np.float32), (pitch * sounding).astype(np.float32))
+
+
+def save_recordings(recordings: Iterable[Recording], path: Path) -> None:
+    arrays, names = {}, []
+    for number, recording in enumerate(recordings):
+        arrays[f"samples{number}"], arrays[f"pitch{number}"] = recording.samples.astype(np.float16), recording.pitch
+        names.append((recording.instrument, recording.group))
+    save_file(arrays, path, {"names": json.dumps(names)})
+
+
+def load_recordings(path: Path) -> list[Recording]:
+    with safe_open(path, "np") as file:
+        return [
+            Recording(
+                instrument, group, file.get_tensor(f"samples{n}").astype(np.float32), file.get_tensor(f"pitch{n}")
+            )
+            for n, (instrument, group) in enumerate(json.loads(file.metadata()["names"]))
+        ]

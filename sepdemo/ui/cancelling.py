@@ -1,0 +1,35 @@
+"""Gradio's own cancel only stops waiting for a function. These flags stop its work too."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import gradio as gr
+
+
+class Cancelled(Exception):
+    pass
+
+
+class Cancellation:
+    def __init__(self) -> None:
+        self._running: dict[str | None, threading.Event] = {}
+
+    @contextmanager
+    def watch(self, request: gr.Request) -> Iterator[Callable[[], None]]:
+        """Yields a check that raises `Cancelled` once this visitor has cancelled."""
+        flag = self._running[request.session_hash] = threading.Event()
+
+        def check() -> None:
+            if flag.is_set():
+                raise Cancelled
+
+        try:
+            yield check
+        finally:
+            if self._running.get(request.session_hash) is flag:
+                del self._running[request.session_hash]
+
+    def cancel(self, request: gr.Request) -> None:
+        if flag := self._running.get(request.session_hash):
+            flag.set()

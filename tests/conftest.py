@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+from sepdemo.audio.decode import audio_files
+from sepdemo.pieces import read_piece
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
+    time = np.arange(round(seconds * rate)) / rate
+    return sum(0.3 / n * np.sin(2 * np.pi * n * hertz * time) for n in range(1, harmonics + 1)).astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def duo():
+    return read_piece(audio_files(EXAMPLES / "violin_and_cello"))
+
+
+@pytest.fixture(scope="session")
+def trio():
+    return read_piece(audio_files(EXAMPLES / "wind_trio"))

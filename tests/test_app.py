@@ -1,0 +1,165 @@
+"""The app as people use it: in Chromium, and through its HTTP endpoint."""
+
+import io
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+import zipfile
+
+import numpy as np
+import pytest
+import soundfile
+from conftest import EXAMPLES, ROOT, tone
+from gradio_client import Client, handle_file
+from gradio_client.exceptions import AppError
+from playwright.sync_api import expect, sync_playwright
+
+from sepdemo.metrics import si_sdr
+
+DUO = EXAMPLES / "violin_and_cello"
+
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("gradio")
+
+
+@pytest.fixture(scope="module")
+def address(cache):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(cache)}
+    with subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=cache, env=os.environ | settings) as server:
+        try:
+            for _ in range(600):
+                assert server.poll() is None, "The app stopped."
+                try:
+                    urllib.request.urlopen(f"http://127.0.0.1:{port}/").close()
+                    break
+                except OSError:
+                    time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            server.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    assert program, "Put Chromium on PATH."
+    microphone = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=microphone)
+
+
+@pytest.fixture
+def page(browser, address):
+    page, errors = browser.new_page(), []
+    page.set_default_timeout(90_000)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
+    page.goto(address)
+    yield page
+    page.close()
+    assert not errors
+
+
+def upload(page, path):
+    page.locator("#mix input[type=file]").set_input_files(path)
+    expect(page.locator("#mix .file-preview")).to_be_visible()
+
+
+def separate(page):
+    page.get_by_role("button", name="Separate", exact=True).click()
+
+
+def parts(page):
+    return page.locator(".sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
+
+
+def test_an_upload_gives_stems_that_play_and_download(page, tmp_path, duo):
+    upload(page, shutil.copy(DUO / "mixture.flac", tmp_path / "Репетиция.m4a"))
+    page.get_by_label("Labels: I name them").check()
+    page.get_by_label("Violin", exact=True).check()
+    page.get_by_label("Cello", exact=True).check()
+    separate(page)
+    expect(page.locator("#status")).to_contain_text("Separated violin, cello.")
+    expect(page.locator("#stems h2")).to_have_text("Репетиция.m4a")
+    assert parts(page) == ["mix", "violin", "cello", "residual"]
+    expect(page.locator("[data-part=cello]")).to_contain_text("% of the mix")
+    expect(page.locator("#scores table")).to_have_count(0)
+
+    page.locator("[data-part=cello] .sep-spectrogram").click()
+    page.wait_for_function("document.querySelector('[data-part=cello] audio').currentTime > 5.1")
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download all stems").click()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        stems = {name: soundfile.read(io.BytesIO(archive.read(name)))[0].T for name in archive.namelist()}
+    np.testing.assert_allclose(sum(stems.values()), duo.mix.samples, atol=1e-4)
+    assert si_sdr(duo.stems["cello"], stems["cello.wav"]) > 8
+
+
+def test_an_example_takes_one_click_and_its_true_stems_leave_with_it(page):
+    page.get_by_role("button", name="Example: violin and cello").click()
+    expect(page.locator("#status")).to_contain_text("Detected violin, cello.")
+    expect(page.locator("#scores tbody tr")).to_have_count(2)
+    expect(page.locator("#scores")).not_to_contain_text("…")
+    assert all(float(cell) > 8 for cell in page.locator("#scores tfoot td").all_inner_texts()[:6])
+
+    page.locator("#mix").get_by_label("Clear").click()
+    upload(page, EXAMPLES / "wind_trio" / "flute.flac")
+    separate(page)
+    expect(page.locator("#stems h2")).to_have_text("flute.flac")
+    expect(page.locator("#scores table")).to_have_count(0)
+
+
+def test_bad_input_shows_a_message(page, tmp_path):
+    separate(page)
+    expect(page.locator("#status [role=alert]")).to_contain_text("There is no recording yet")
+    (tmp_path / "notes.wav").write_text("Not a sound. " * 100)
+    upload(page, tmp_path / "notes.wav")
+    separate(page)
+    expect(page.locator("#status [role=alert]")).to_contain_text("'notes.wav' is not audio")
+
+
+def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, cache):
+    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 1800), 8000)
+    upload(page, tmp_path / "long.wav")
+    separate(page)
+    expect(page.locator("#status")).to_contain_text("%")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#status")).to_contain_text("Cancelled.")
+    page.get_by_role("button", name="Example: violin and cello").click()
+    expect(page.locator("#stems h2")).to_have_text("violin_and_cello.flac")
+    assert all(soundfile.info(file).duration < 60 for file in cache.rglob("residual.wav"))
+
+
+def test_a_recording_from_the_microphone(page):
+    page.get_by_role("button", name="Or record one").click()
+    page.get_by_role("button", name="Record", exact=True).click()
+    page.wait_for_timeout(1500)
+    page.get_by_role("button", name="Stop", exact=True).click()
+    expect(page.locator("#mix .file-preview")).to_be_visible()
+    separate(page)
+    expect(page.locator("[data-part=residual]")).to_be_visible()
+
+
+def test_the_endpoint_returns_stems_and_scores(address, duo, tmp_path):
+    client = Client(address, verbose=False, download_files=tmp_path, analytics_enabled=False)
+    assert list(client.view_api(return_format="dict")["named_endpoints"]) == ["/separate"]
+    mix, truth = handle_file(DUO / "mixture.flac"), [handle_file(DUO / "cello.flac"), handle_file(DUO / "violin.flac")]
+    files, report = client.predict(mix, labels=["Violoncello"], true_stems=truth, api_name="/separate")
+    cello, residual = (soundfile.read(file)[0].T for file in files)
+    np.testing.assert_allclose(cello + residual, duo.mix.samples, atol=1e-4)
+    assert report["scores"]["cello"]["si_sdr"] == pytest.approx(si_sdr(duo.stems["cello"], cello), abs=0.01)
+    assert list(report["parts"]) == ["cello", "residual"]
+    with pytest.raises(AppError, match="Unknown instrument '&lt;b&gt;violin'"):
+        client.predict(mix, labels=["<b>violin"], api_name="/separate")

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+import torch
+from conftest import EXAMPLES, tone
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+import sepdemo
+from sepdemo import SepdemoError, zoo
+from sepdemo.audio.chunks import Chunks
+from sepdemo.audio.clip import Audio, resample
+from sepdemo.conditioning import Condition
+from sepdemo.engine import run_model
+from sepdemo.metrics import level, si_sdr
+
+STRINGS = ["violin", "cello"]
+
+
+def assert_matches_input(result, samples, rate):
+    parts = [*result.stems.values(), result.residual]
+    assert result.sample_rate == rate
+    assert all(part.shape == samples.shape and part.dtype == np.float32 for part in parts)
+    np.testing.assert_allclose(sum(parts), samples, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (11025, 2), (22050, 6), (48000, 2), (192000, 1)])
+def test_any_rate_and_channels_separate(duo, rate, channels):
+    def convert(samples):
+        return resample(samples[np.arange(channels) % 2, : 5 * duo.mix.rate], duo.mix.rate, rate)
+
+    mix = convert(duo.mix.samples)
+    result = sepdemo.separate((mix, rate), labels=STRINGS)
+    assert_matches_input(result, mix, rate)
+    assert si_sdr(convert(duo.stems["cello"]), result.stems["cello"]) > 8
+
+
+def test_out_of_phase_stereo_separates_like_mono(duo):
+    mono = duo.mix.samples[:1, :150000]
+    expected = sepdemo.separate((mono, 44100), labels=STRINGS).stems["violin"]
+    flipped = sepdemo.separate((mono * [[1], [-1]], 44100), labels=STRINGS).stems["violin"]
+    np.testing.assert_allclose(flipped, expected * [[1], [-1]], atol=1e-4)
+
+
+@pytest.mark.parametrize("gain", [1e-4, 50])
+def test_stems_follow_the_level_of_the_mix(duo, gain):
+    mix = duo.mix.samples[:, :150000]
+    expected = sepdemo.separate((mix, 44100), labels=STRINGS).stems["violin"]
+    result = sepdemo.separate((gain * mix, 44100), labels=STRINGS)
+    assert_matches_input(result, gain * mix, 44100)
+    np.testing.assert_allclose(result.stems["violin"] / gain, expected, atol=1e-3)
+
+
+def test_the_top_octave_goes_to_its_player(duo):
+    def top(samples):
+        return signal.sosfilt(signal.butter(10, 10000, "high", fs=44100, output="sos"), samples)
+
+    violin = sepdemo.separate(duo.mix, labels=STRINGS).stems["violin"]
+    assert level(top(violin)) == pytest.approx(level(top(duo.stems["violin"])), abs=3)
+
+
+@pytest.mark.parametrize("labels", [None, STRINGS])
+@pytest.mark.parametrize("length", [1, 320])
+def test_very_short_clips(length, labels):
+    mix = tone()[None, 5 : 5 + length]
+    assert_matches_input(sepdemo.separate((mix, 16000), labels=labels), mix, 16000)
+
+
+def test_silence_stays_silent():
+    silence = (np.zeros((2, 20000), np.float32), 16000)
+    assert sepdemo.separate(silence).stems == {}
+    result = sepdemo.separate(silence, labels=["tuba"])
+    assert not result.stems["tuba"].any() and not result.residual.any()
+
+
+def test_labels_in_any_spelling_give_exactly_those_stems():
+    result = sepdemo.separate((tone(), 16000), labels=["Sax", "French horn", "DOUBLE BASS", "violins, saxophone"])
+    assert list(result.stems) == ["saxophone", "horn", "double_bass", "violin"]
+
+
+def test_the_same_input_gives_the_same_stems_and_is_left_alone():
+    mix = tone(harmonics=8)
+    first, second = (sepdemo.separate((mix, 16000), labels="oboe").stems["oboe"] for _ in range(2))
+    assert np.array_equal(first, second)
+    assert np.array_equal(mix, tone(harmonics=8))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"labels": ["violn"]}, "Did you mean 'violin'"),
+        (
+            {"labels": ["vocals"]},
+            "cannot separate vocals",
+        ),
+        ({"labels": []}, "No instrument is named"),
+        ({"labels": [3]}, "must be instrument names"),
+        ({"model": "chambre"}, "Unknown model 'chambre'.*chamber"),
+        ({"frame": "photo.jpg"}, "no 'visual' mode"),
+        ({"query": "violin"}, "no 'query' mode"),
+        ({"towards": "violin"}, "Give a query"),
+    ],
+)
+def test_bad_hints_name_the_cause(options, cause):
+    with pytest.raises(SepdemoError, match=cause):
+        sepdemo.separate(EXAMPLES / "wind_trio" / "mixture.flac", **{"model": "chamber"} | options)
+
+
+@given(st.integers(1, 3000), st.integers(2, 400))
+def test_overlap_add_rebuilds_its_input(length, size):
+    samples = np.random.default_rng(length).standard_normal((2, length)).astype(np.float32)
+    chunks = Chunks(length, size)
+    np.testing.assert_allclose(chunks.join(chunks.cut(samples), np.zeros_like(samples)), samples, atol=1e-5)
+
+
+def test_chunks_that_disagree_are_joined_without_a_click():
+    chunks = Chunks(10_500, 1000)
+    joined = chunks.join((np.full(1000, n % 2, np.float32) for n in range(len(chunks))), np.zeros(10_500, np.float32))
+    assert np.ptp(joined) > 0.9
+    assert np.abs(np.diff(joined)).max() < 0.01
+
+
+def test_progress_rises_to_one_and_can_cancel():
+    model, mix, seen = zoo.load("chamber")[0], Audio(tone(seconds=7)[None], 16000), []
+    run_model(model, mix, Condition("labels", ("flute",)), seen.append)
+    assert seen == sorted(seen) and len(seen) > 4 and seen[-1] == 1
+    with pytest.raises(ZeroDivisionError):
+        run_model(model, mix, Condition(), lambda done: 1 / 0)
+
+
+def test_tensors_are_taken_too():
+    assert sepdemo.separate((torch.from_numpy(tone()), 16000), labels="flute").residual.shape == (1, 16000)

@@ -1,0 +1,45 @@
+"""The committed weights really separate. The limits sit a little under what they score."""
+
+import numpy as np
+import pytest
+from conftest import EXAMPLES
+
+import sepdemo
+from sepdemo.audio.decode import audio_files
+from sepdemo.metrics import level, si_sdr
+from sepdemo.pieces import read_piece
+
+
+@pytest.mark.parametrize(("name", "least"), [("violin_and_cello", 8), ("wind_trio", 4), ("brass_quartet", 2)])
+def test_labels_separate_the_examples(name, least):
+    piece = read_piece(audio_files(EXAMPLES / name))
+    stems = sepdemo.separate(piece.mix, labels=list(piece.stems)).stems
+    assert np.mean([si_sdr(truth, stems[player]) for player, truth in piece.stems.items()]) > least
+
+
+def test_mode_none_returns_only_those_who_play(duo, trio):
+    for piece in (duo, trio):
+        assert sepdemo.separate(piece.mix).stems.keys() == piece.stems.keys()
+
+
+def test_players_who_are_not_named_stay_in_the_residual(trio):
+    result = sepdemo.separate(trio.mix, labels=["bassoon"])
+    assert si_sdr(trio.stems["bassoon"], result.stems["bassoon"]) > 8
+    assert si_sdr(trio.stems["flute"] + trio.stems["clarinet"], result.residual) > 8
+
+
+def test_a_named_player_who_is_absent_gets_almost_nothing(duo):
+    stems = sepdemo.separate(duo.mix, labels=["violin", "cello", "trumpet"]).stems
+    assert level(stems["trumpet"]) < level(duo.mix.samples) - 20
+
+
+def test_a_player_who_enters_late_is_found(duo, trio):
+    late = duo.stems["violin"]
+    mix = np.concatenate([trio.stems["bassoon"]] * 4 + [trio.stems["bassoon"] + late], 1)
+    stems = sepdemo.separate((mix, 44100)).stems
+    assert stems.keys() == {"bassoon", "violin"}
+    assert si_sdr(late, stems["violin"][:, -late.shape[1] :]) > 8
+
+
+def test_noise_is_no_instrument():
+    assert sepdemo.separate((np.random.default_rng(0).normal(0, 0.1, 80000), 16000)).stems == {}
