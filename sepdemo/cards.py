@@ -29,19 +29,27 @@ class Score(Record):
     si_sdr: float  # the mean in dB, as `sepdemo evaluate` gives it
 
 
+class Published(Record):
+    """A figure from the model's authors, which this project has not measured."""
+
+    claim: str
+    source: str
+
+
 class Card(Record):
     format_version: Literal[1] = 1
     name: str
     description: str
     architecture: str
     settings: dict[str, Any]
-    parameters: int
+    parameters: int | None  # these two are None for a model that others trained
+    training: Training | None
     instruments: tuple[str, ...]
     modes: tuple[str, ...]
     terms: str
     data: tuple[Credit, ...]
-    training: Training
     scores: tuple[Score, ...]
+    published: tuple[Published, ...] = ()
 
 
 def first_problem(error: ValidationError) -> str:

@@ -10,12 +10,41 @@ from .architectures.base import Separator
 from .audio.decode import audio_files
 from .audio.masking import ideal_ratio_stems
 from .conditioning import Condition
-from .engine import run_model
+from .conditioning.query import read_clip
+from .conditioning.sphere import unit
+from .engine import Hearing, encode
 from .errors import SepdemoError
+from .instruments import find_instrument, stem_name
 from .metrics import TITLES, Scores, format_decibels, mean_scores, score_stems
 from .pieces import Piece, read_piece
 
 BASELINES = {"mix": "Untouched mix", "ideal_ratio_mask": "Ideal ratio mask"}
+
+
+class QueryClips:
+    """Solos under `root`, in files or folders that are named for their instruments."""
+
+    def __init__(self, model: Separator, root: Path | None = None) -> None:
+        self._model = model
+        self._latents: dict[Path, np.ndarray] = {}
+        self.missing: set[str] = set()  # the instruments for which the mean latent stood in
+        folders = [] if root is None else [root, *sorted(path for path in root.rglob("*") if path.is_dir())]
+        files = [file for folder in folders for file in audio_files(folder)]
+        self._names = {file: find_instrument(stem_name(file.stem)) or stem_name(file.parent.name) for file in files}
+        if root is not None and not set(self._names.values()) & set(model.sources):
+            raise SepdemoError(
+                f"{str(root)!r} has no query for this model. Add files named like {model.sources[0]}.wav."
+            )
+
+    def latent(self, name: str, piece: Path) -> np.ndarray:
+        """The average of an instrument's clips, apart from the piece's own stems, or else its mean latent."""
+        files = [file for file, found in self._names.items() if found == name and not file.parent.samefile(piece)]
+        if not files:
+            self.missing.add(name)
+            return unit(self._model.mean_latents().detach().numpy()[self._model.sources.index(name)])
+        for file in set(files) - self._latents.keys():
+            self._latents[file] = encode(self._model, read_clip(file))
+        return unit(np.mean([self._latents[file] for file in files], 0))
 
 
 def score_piece(piece: Piece, estimates: Mapping[str, np.ndarray], bss: bool) -> dict[str, Scores]:
@@ -29,7 +58,13 @@ def score_baselines(piece: Piece, bss: bool) -> dict[str, dict[str, Scores]]:
 
 
 def evaluate(
-    model: Separator, folders: Iterable[Path], mode: str, *, bss: bool = True, baselines: bool = True
+    model: Separator,
+    folders: Iterable[Path],
+    mode: str,
+    *,
+    queries: QueryClips | None = None,
+    bss: bool = True,
+    baselines: bool = True,
 ) -> dict[str, Any]:
     """`pieces` has the scores of each stem, `mean` their mean, and `baselines` the same mean for each baseline."""
     pieces = {}
@@ -42,7 +77,11 @@ def evaluate(
                 raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(model.sources)}.")
         except SepdemoError as error:
             raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error
-        estimates, _ = run_model(model, piece.mix, Condition(mode, known if mode == "labels" else ()))
+        hearing = Hearing(model, piece.mix, keep_decoders=True)
+        if mode == "query":
+            estimates = {name: hearing.decode((queries or QueryClips(model)).latent(name, folder)) for name in known}
+        else:
+            estimates, _ = hearing.separate(Condition(known if mode == "labels" else ()))
         pieces[folder.name] = score_piece(piece, estimates, bss)
         for name, rows in (score_baselines(piece, bss) if baselines else {}).items():
             baseline_rows.setdefault(name, []).extend(rows.values())

@@ -11,6 +11,15 @@ CHAMBER = (
     "trumpet", "horn", "trombone", "tuba",
 )  # fmt: skip
 SONG = ("vocals", "drums", "bass", "other")
+STEMS = (*CHAMBER, *SONG, "guitar", "piano")
+
+COLOURS = {
+    "violin": "#dc2626", "viola": "#f97316", "cello": "#a16207", "double_bass": "#9f1239", "flute": "#38bdf8",
+    "oboe": "#2563eb", "clarinet": "#14b8a6", "bassoon": "#15803d", "saxophone": "#84cc16", "trumpet": "#eab308",
+    "horn": "#f472b6", "trombone": "#a855f7", "tuba": "#6366f1",
+    "vocals": "#0ea5e9", "drums": "#f59e0b", "bass": "#c026d3", "other": "#22c55e", "guitar": "#b08968",
+    "piano": "#94a3b8",
+}  # fmt: skip
 
 _ALIASES = {
     "violin": "vn, vln, fiddle, violino",
@@ -31,6 +40,8 @@ _ALIASES = {
     "drums": "drum, drum kit, drum set, percussion",
     "bass": "bass guitar, electric bass",
     "other": "other",
+    "guitar": "gtr, electric guitar, acoustic guitar",
+    "piano": "pno",
 }
 
 
@@ -53,7 +64,7 @@ def parse_instrument(text: str) -> str:
         return name
     nearest = difflib.get_close_matches(_key(text), _BY_KEY, n=1, cutoff=0.6)
     suggestion = f" Did you mean {_BY_KEY[nearest[0]]!r}?" if nearest else ""
-    raise SepdemoError(f"Unknown instrument {text!r}.{suggestion} Choose from: {', '.join(CHAMBER + SONG)}.")
+    raise SepdemoError(f"Unknown instrument {text!r}.{suggestion} Choose from: {', '.join(STEMS)}.")
 
 
 def stem_name(file_stem: str) -> str:
@@ -63,4 +74,4 @@ def stem_name(file_stem: str) -> str:
 
 
 def display_name(name: str) -> str:
-    return name.replace("_", " ").capitalize()
+    return (name[:1].upper() + name[1:]).replace("_", " ")

@@ -2,21 +2,23 @@
 
 import time
 import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from .audio.clip import Audio
 from .audio.decode import read_audio
-from .audio.encode import write_parts, write_wav
-from .engine import Progress
+from .audio.encode import write_parts
+from .conditioning import TARGET
+from .conditioning.query import Sound, from_text, read_clip
 from .errors import SepdemoError
 from .evaluation import score_piece
+from .hints import Hints, candidates, choose
 from .metrics import Scores, level, shares
 from .pieces import Piece, read_piece
-from .pipeline import RESIDUAL, Result, load_model, make_condition, named_parts, require_mode, separate_audio
+from .pipeline import RESIDUAL, Result, Separation, named_parts
 
 MIX = "mix"
 
@@ -27,25 +29,35 @@ _LONGEST_BSS = 360  # seconds; BSS Eval holds the spectra of whole stems in memo
 class Job:
     file_name: str
     mode: str
-    mix: Audio
+    separation: Separation
     result: Result
-    presence: dict[str, float]
+    alpha: float
     truth: Piece | None
     seconds: float  # that the separation took
 
     @property
+    def mix(self) -> Audio:
+        return self.separation.mix
+
+    @property
     def parts(self) -> dict[str, np.ndarray]:
         return named_parts(self.result)
+
+    def at(self, alpha: float) -> "Job":
+        start = time.perf_counter()
+        return replace(self, result=self.separation.at(alpha), alpha=alpha, seconds=time.perf_counter() - start)
 
     def readouts(self) -> dict[str, dict[str, float | None]]:
         share = shares(self.parts)
         return {name: {"level": level(samples), "share": share[name]} for name, samples in self.parts.items()}
 
     def scores(self, bss: bool) -> dict[str, Scores] | None:
-        """The reference metrics, if there are true stems."""
+        """The reference metrics, if there are true stems. A query's target is scored against each of them."""
         if self.truth is None:
             return None
-        return score_piece(self.truth, self.result.stems, bss and self.mix.seconds <= _LONGEST_BSS)
+        stems = self.result.stems
+        estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
+        return score_piece(self.truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
 
     def warnings(self) -> list[str]:
         found = []
@@ -53,44 +65,43 @@ class Job:
             found.append("This recording is silent.")
         elif not self.result.stems:
             found.append("None of this model's instruments was heard. Name them to separate them anyway.")
-        elif faint := [name for name, share in shares(self.parts).items() if name != RESIDUAL and (share or 0) < 0.005]:
+        elif self.mode == "labels" and (faint := self._faint_stems()):
             found.append(f"Almost nothing was found for: {', '.join(faint).replace('_', ' ')}. Check who plays.")
         if self.truth and not self.truth.adds_up():
             found.append("The true stems do not add up to this mix. If they are another take's, the scores are wrong.")
         return found
 
+    def _faint_stems(self) -> list[str]:
+        return [name for name, share in shares(self.parts).items() if name != RESIDUAL and (share or 0) < 0.005]
+
     def write_stems(self, folder: Path) -> list[Path]:
         return write_parts(folder, self.parts, self.mix.rate)
 
-    def write_previews(self, folder: Path) -> dict[str, Path]:
-        """16-bit files for a browser, with the mix. If any would clip, all are turned down together."""
-        signals = {MIX: self.mix.samples, **self.parts}
-        peak = max(1.0, *(float(max(samples.max(), -samples.min())) for samples in signals.values()))
-        return {
-            name: write_wav(folder / f"{name}-preview.wav", samples / peak, self.mix.rate, "PCM_16")
-            for name, samples in signals.items()
-        }
+
+def visitors_sounds(texts: Sequence[str] | None, uploads: Sequence[str] | None) -> tuple[Sound, ...]:
+    """Their text is a name or a span, and never a path on the server."""
+    return (*(from_text(str(text)) for text in texts or () if text), *map(read_clip, uploads or ()))
 
 
 def run_job(
     file: str | None,
     model: str | None,
-    mode: str,
-    labels: Sequence[str] | None,
-    true_stems: Sequence[str] | None,
-    progress: Progress,
+    hints: Hints,
+    true_stems: Sequence[str] | None = None,
+    progress: Callable[[float, str], object] = lambda done, doing: None,
+    live: bool = False,
 ) -> Job:
-    """`labels` count in mode labels only. All input is checked before the slow part starts."""
+    """All input is checked before the slow part starts."""
     if not file:
         raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
-    separator, card = load_model(model)
-    require_mode(card, mode)
-    condition = make_condition(card, (labels or []) if mode == "labels" else None)
-    mix = read_audio(Path(file))
+    models, mix = candidates(model, hints), read_audio(Path(file))
     truth = read_piece(map(Path, true_stems), mix) if true_stems else None
+    chosen = choose(models, mix)
+    chosen.separator.fetch(lambda done: progress(done, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()
-    result, presence = separate_audio(mix, separator, card, condition, progress)
-    return Job(Path(file).name, mode, mix, result, presence, truth, time.perf_counter() - start)
+    separation = Separation(mix, chosen, hints, lambda done: progress(done, "Separating"), live)
+    alpha = hints.query.alpha if hints.query else 0.0
+    return Job(Path(file).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start)
 
 
 def write_archive(path: Path, files: Sequence[Path]) -> Path:

@@ -7,17 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from . import zoo
-from .architectures.base import Separator
 from .audio.clip import Audio
 from .audio.decode import to_audio
-from .cards import Card
 from .conditioning import Condition
-from .conditioning.labels import from_labels
-from .engine import Progress, run_model
-from .errors import SepdemoError
+from .engine import Hearing, Progress, ignore, stage
+from .hints import Hints, candidates, choose, read_hints
+from .querying import find_arc
+from .zoo import Model
 
-DEFAULT_MODEL = "chamber"
 RESIDUAL = "residual"
 
 
@@ -29,6 +26,7 @@ class Result:
     residual: np.ndarray = field(repr=False)  # the mix minus the stems
     sample_rate: int
     model: str  # the name of the model that ran
+    nearest: dict[str, float]  # for a query, the known examples that are nearest to it, with their cosine distances
 
 
 def separate(
@@ -41,16 +39,22 @@ def separate(
     towards: Any = None,
     alpha: float = 0.0,
     regions: str | os.PathLike[str] | Sequence[tuple[float, float, str]] | None = None,
+    refine: int = 0,
 ) -> Result:
     """Separates an audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
 
-    With `labels`, the result has exactly those stems, and other players stay in the residual. Without, the model
-    detects who plays. `model` is a name from `models()`, or a folder that `sepdemo train` wrote. `frame`, `query`,
-    `towards`, `alpha` and `regions` are hints of other modes, and raise `SepdemoError` if the model lacks the mode.
+    `model` is a name from `models()` or a folder that `sepdemo train` wrote. Without it, the hints or else the audio
+    decide between `chamber` and `song`.
+
+    With `labels`, the result has exactly those stems, and other players stay in the residual. With a `query` it has
+    one, "target". A query is a clip, a name, `(start, end)` in seconds of the mix, or a list of these to average.
+    `alpha` slerps it from 0 to 1 `towards` a second one. `refine` times, each is replaced by what it separates.
+
+    `frame` and `regions` are hints of other modes, and raise `SepdemoError` if the model lacks the mode.
     """
-    separator, card = load_model(model)
-    condition = make_condition(card, labels, frame, query, towards, alpha, regions)
-    return separate_audio(to_audio(mix), separator, card, condition)[0]
+    hints = read_hints(labels, frame, query, towards, alpha, regions, refine)
+    models, audio = candidates(None if model is None else str(model), hints), to_audio(mix)
+    return Separation(audio, choose(models, audio), hints).result
 
 
 def named_parts(result: Result) -> dict[str, np.ndarray]:
@@ -58,45 +62,30 @@ def named_parts(result: Result) -> dict[str, np.ndarray]:
     return {**result.stems, RESIDUAL: result.residual}
 
 
-def load_model(model: str | os.PathLike[str] | None) -> tuple[Separator, Card]:
-    return zoo.load(DEFAULT_MODEL if model is None else str(model))
+class Separation:
+    """One mix through one model. If it is `live`, it spends memory to make `at` quick."""
 
+    def __init__(self, mix: Audio, model: Model, hints: Hints, progress: Progress = ignore, live: bool = False) -> None:
+        self.mix, self.model, query = mix, model, hints.query
+        if query:
+            query.check_spans(mix)
+        heard = model.separator.listening_share / (1 + (query.refine if query else 0))
+        self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), keep_decoders=live)
+        found = 1 - (1 - model.separator.listening_share) / (1 + (query.refine if query else 0))
+        self.arc = query and find_arc(query, self.hearing, model.atlas, stage(progress, heard, found))
+        latent = self.arc.at(query.alpha) if query and self.arc else None
+        self.result, self.presence = self._follow(Condition(hints.labels, latent), stage(progress, found, 1))
 
-def make_condition(
-    card: Card,
-    labels: str | Iterable[str] | None = None,
-    frame: Any = None,
-    query: Any = None,
-    towards: Any = None,
-    alpha: float = 0.0,
-    regions: Any = None,
-) -> Condition:
-    """The condition that the hints describe, if the model can follow it."""
-    if query is None and (towards is not None or alpha):
-        raise SepdemoError("`towards` and `alpha` move away from a query, but there is none. Give a query too.")
-    for mode, hint in (("visual", frame), ("query", query), ("regions", regions)):
-        if hint is not None:
-            require_mode(card, mode)
-    condition = Condition() if labels is None else from_labels(labels)
-    require_mode(card, condition.mode)
-    if unknown := [name for name in condition.labels if name not in card.instruments]:
-        raise SepdemoError(
-            f"The model {card.name!r} cannot separate {', '.join(unknown)}. Choose from: {', '.join(card.instruments)}."
-        )
-    return condition
+    def at(self, alpha: float) -> Result:
+        """The result at another position of a query's slider."""
+        assert self.arc is not None
+        return self._follow(Condition(latent=self.arc.at(alpha)), ignore)[0]
 
-
-def require_mode(card: Card, mode: str) -> None:
-    if mode not in card.modes:
-        raise SepdemoError(f"The model {card.name!r} has no {mode!r} mode. Use one of: {', '.join(card.modes)}.")
-
-
-def separate_audio(
-    mix: Audio, separator: Separator, card: Card, condition: Condition, progress: Progress = lambda done: None
-) -> tuple[Result, dict[str, float]]:
-    """The result, and how sure the model is that each instrument plays."""
-    stems, plan = run_model(separator, mix, condition, progress)
-    residual = mix.samples.copy()
-    for stem in stems.values():
-        residual -= stem
-    return Result(stems, residual, mix.rate, card.name), plan.presence
+    def _follow(self, condition: Condition, progress: Progress) -> tuple[Result, dict[str, float]]:
+        """The result, and how sure the model is that each instrument plays."""
+        stems, plan = self.hearing.separate(condition, progress)
+        residual = self.mix.samples.copy()
+        for stem in stems.values():
+            residual -= stem
+        nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
+        return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan.presence

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from sepdemo.audio.decode import audio_files
+from sepdemo.cli import main
 from sepdemo.pieces import read_piece
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +21,17 @@ def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
     return sum(0.3 / n * np.sin(2 * np.pi * n * hertz * time) for n in range(1, harmonics + 1)).astype(np.float32)
 
 
+def run_training(recipe, data, folder, *options):
+    folder.mkdir(exist_ok=True)
+    (folder / "recipe.toml").write_text(recipe)
+    places = ["--data", data, "-o", folder / "model", "--run", folder / "run"]
+    return main([str(argument) for argument in ("train", folder / "recipe.toml", *places, *options)])
+
+
+def read_log(folder):
+    return [json.loads(line) for line in (folder / "run" / "log.jsonl").read_text().splitlines()]
+
+
 @pytest.fixture(scope="session")
 def duo():
     return read_piece(audio_files(EXAMPLES / "violin_and_cello"))
@@ -27,3 +40,8 @@ def duo():
 @pytest.fixture(scope="session")
 def trio():
     return read_piece(audio_files(EXAMPLES / "wind_trio"))
+
+
+@pytest.fixture(scope="session")
+def song():
+    return read_piece(audio_files(EXAMPLES / "song"))

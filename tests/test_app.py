@@ -36,6 +36,7 @@ def address(cache):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(cache)}
+    settings |= {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(cache / "hub")}
     with subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=cache, env=os.environ | settings) as server:
         try:
             for _ in range(600):
@@ -121,6 +122,76 @@ def test_an_example_takes_one_click_and_its_true_stems_leave_with_it(page):
     expect(page.locator("#scores table")).to_have_count(0)
 
 
+def player(page, part, field):
+    return page.locator(f"[data-part={part}] audio").evaluate(f"audio => audio.{field}")
+
+
+def heard(page, part):
+    return soundfile.read(io.BytesIO(page.request.get(player(page, part, "src")).body()))[0].T
+
+
+def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
+    page.get_by_role("button", name="Example: song").click()
+    expect(page.locator("#status")).to_contain_text("Chose the model song. Separated vocals, drums, bass, other.")
+    page.get_by_label("Labels: I name them").check()
+    page.get_by_label("Other", exact=True).uncheck()
+    separate(page)
+    expect(page.locator("#status")).to_contain_text("Separated vocals, drums, bass.")
+
+    page.get_by_label("Query: by example").check()
+    separate(page)
+    expect(page.locator("#map")).to_contain_text("Towards")
+    expect(page.locator("#shares")).to_contain_text("Drums")
+    start, picture = heard(page, "target"), page.locator("[data-part=target] img").get_attribute("src")
+    page.locator("[data-part=target] audio").evaluate("audio => { audio.loop = true; }")
+    page.locator("[data-part=target] .sep-spectrogram").click()
+    page.locator("[data-part=target] audio").evaluate("audio => audio.pause()")
+    position = player(page, "target", "currentTime")
+
+    slider = page.locator("#alpha input[type=range]")
+    slider.scroll_into_view_if_needed()
+    box = slider.bounding_box()
+    page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"], box["y"] + box["height"] / 2, steps=20)
+    page.mouse.up()
+    expect(page.locator("#stems header")).to_contain_text("alpha 1.00")
+    expect(page.locator("#stems header a[href]")).to_be_visible()
+    end = heard(page, "target")
+    assert si_sdr(song.stems["vocals"], start) > si_sdr(song.stems["vocals"], end) + 10
+    assert si_sdr(song.stems["drums"], end) > si_sdr(song.stems["drums"], start) + 10
+    assert si_sdr(song.mix.samples, end + heard(page, "residual")) > 50
+    assert page.locator("[data-part=target] img").get_attribute("src") != picture
+    assert position > 2 and player(page, "target", "currentTime") == pytest.approx(position, abs=0.1)
+
+    page.locator("[data-part=target] audio").evaluate("audio => audio.play()")
+    slider.press("ArrowLeft")
+    expect(page.locator("#stems header")).to_contain_text("alpha 0.99")
+    page.wait_for_function("!document.querySelector('[data-part=target] audio').paused")
+
+    nearest = page.locator("#nearest label").first
+    name = nearest.inner_text().strip().rsplit(" (", 1)[0]
+    nearest.click()
+    expect(page.locator("#nearest")).to_contain_text(f"{name} (0.00)")
+
+
+def test_a_query_by_clip_and_by_span(page, tmp_path, duo):
+    upload(page, DUO / "mixture.flac")
+    page.get_by_label("Query: by example").check()
+    page.locator("#query").get_by_label("Clips", exact=True).check()
+    page.locator("#towards").get_by_label("Span", exact=True).check()
+    page.locator("#towards").get_by_label("To second").fill("99")
+    page.locator("#query input[type=file]").first.set_input_files(DUO / "cello.flac")
+    expect(page.locator("#query .file-preview")).to_be_visible()
+    separate(page)
+    expect(page.locator("#status [role=alert]")).to_contain_text("from 0 to 99 s is no part of the mix")
+    page.locator("#towards").get_by_label("Nothing").check()
+    separate(page)
+    expect(page.locator("#map")).to_contain_text("Query")
+    expect(page.locator("#alpha")).to_be_hidden()
+    assert si_sdr(duo.stems["cello"], heard(page, "target")) > 8
+
+
 def test_bad_input_shows_a_message(page, tmp_path):
     separate(page)
     expect(page.locator("#status [role=alert]")).to_contain_text("There is no recording yet")
@@ -128,6 +199,17 @@ def test_bad_input_shows_a_message(page, tmp_path):
     upload(page, tmp_path / "notes.wav")
     separate(page)
     expect(page.locator("#status [role=alert]")).to_contain_text("'notes.wav' is not audio")
+
+
+def test_offline_the_bundled_model_still_works(page):
+    page.get_by_label("Model", exact=True).click()
+    page.get_by_role("option", name="htdemucs", exact=True).click()
+    page.get_by_role("button", name="Example: song").click()
+    expect(page.locator("#status [role=alert]")).to_contain_text("use the bundled model 'song'")
+    page.get_by_label("Model", exact=True).click()
+    page.get_by_role("option", name="song", exact=True).click()
+    separate(page)
+    expect(page.locator("[data-part=vocals]")).to_be_visible()
 
 
 def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, cache):
@@ -161,5 +243,7 @@ def test_the_endpoint_returns_stems_and_scores(address, duo, tmp_path):
     np.testing.assert_allclose(cello + residual, duo.mix.samples, atol=1e-4)
     assert report["scores"]["cello"]["si_sdr"] == pytest.approx(si_sdr(duo.stems["cello"], cello), abs=0.01)
     assert list(report["parts"]) == ["cello", "residual"]
+    _, report = client.predict(mix, query=["violin"], towards_clips=truth[:1], alpha=1, api_name="/separate")
+    assert report["mode"] == "query" and next(iter(report["nearest"])).startswith("cello")
     with pytest.raises(AppError, match="Unknown instrument '&lt;b&gt;violin'"):
         client.predict(mix, labels=["<b>violin"], api_name="/separate")

@@ -43,8 +43,11 @@ def test_a_batch_survives_a_bad_file_and_overwrites_nothing(tmp_path, capsys):
     ("arguments", "cause"),
     [
         (["separate", "take.wav", "-o", "out", "--labels", "chello"], "Did you mean 'cello'"),
-        (["separate", "take.wav", "-o", "take.wav"], "Cannot write"),
+        (["separate", "take.wav", "-o", "take.wav", "--model", "song"], "Cannot write"),
         (["evaluate", EXAMPLES, "--mode", "telepathy"], "no 'telepathy' mode"),
+        (["separate", "take.wav", "-o", "out", "--query", "gone.wav"], "Cannot open 'gone.wav'"),
+        (["evaluate", EXAMPLES, "--queries", EXAMPLES], "takes no queries"),
+        (["evaluate", EXAMPLES, "--mode", "query", "--queries", "."], "has no query"),
         (["evaluate", "nowhere"], "not a folder"),
         (["evaluate", "."], "knows none of its stems"),
         (["train", "nothing.toml", "--data", "."], "Cannot open the recipe"),
@@ -89,16 +92,34 @@ def test_evaluate_follows_the_naming_rules(tmp_path, capsys):
 def test_the_table_counts_a_missed_instrument(tmp_path, capsys):
     for name, wrong in (("violin", "violin"), ("cello", "trumpet")):
         shutil.copy(EXAMPLES / "violin_and_cello" / f"{name}.flac", tmp_path / f"{wrong}.flac")
-    assert run("evaluate", tmp_path, "--mode", "none", "--no-bss") == 0
+    assert run("evaluate", tmp_path, "--mode", "none", "--no-bss", "--model", "chamber") == 0
     rows = {line[:-63].strip().split(": ")[-1]: line[-63:].split() for line in capsys.readouterr().out.splitlines()}
     assert rows["trumpet"][0] == "-30.0"
     assert rows["cello"][0] == "n/a"
     assert rows["Untouched mix"][1] == "0.0" and float(rows["Ideal ratio mask"][0]) > 10
 
 
+def test_a_query_from_the_command_line(tmp_path, duo):
+    mix, cello = (EXAMPLES / "violin_and_cello" / f"{name}.flac" for name in ("mixture", "cello"))
+    assert run("separate", mix, "-o", tmp_path, "--query", "0-0:02.5", "--towards", cello, "cello", "--alpha", 1) == 0
+    assert si_sdr(duo.stems["cello"], soundfile.read(tmp_path / "mixture" / "target.wav")[0].T) > 8
+
+
+def test_evaluate_never_queries_with_the_answer(tmp_path, capsys):
+    piece = shutil.copytree(EXAMPLES / "violin_and_cello", tmp_path / "piece")
+    (tmp_path / "cello").mkdir()
+    shutil.copy(piece / "violin.flac", tmp_path / "cello" / "mislabelled.flac")
+    assert run("evaluate", piece, "--mode", "query", "--queries", tmp_path, "--no-bss", "--json") == 0
+    output = capsys.readouterr()
+    scores = json.loads(output.out)["pieces"]["piece"]
+    assert scores["violin"]["si_sdr"] > 8 and scores["cello"]["si_sdr"] < -5
+    assert "mean latent was used, for: violin." in output.err
+
+
 def test_models_lists_the_zoo(capsys):
     assert run("models") == 0
-    assert "chamber: " in capsys.readouterr().out
+    listing = capsys.readouterr().out
+    assert "chamber: " in listing and "Published, not measured here: 9.00 dB" in listing
 
 
 def test_help_loads_nothing_heavy():

@@ -10,9 +10,10 @@ import sepdemo
 from sepdemo import SepdemoError, zoo
 from sepdemo.audio.chunks import Chunks
 from sepdemo.audio.clip import Audio, resample
-from sepdemo.conditioning import Condition
-from sepdemo.engine import run_model
+from sepdemo.audio.masking import Spectrum
+from sepdemo.hints import read_hints
 from sepdemo.metrics import level, si_sdr
+from sepdemo.pipeline import Separation
 
 STRINGS = ["violin", "cello"]
 
@@ -25,20 +26,22 @@ def assert_matches_input(result, samples, rate):
 
 
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (11025, 2), (22050, 6), (48000, 2), (192000, 1)])
-def test_any_rate_and_channels_separate(duo, rate, channels):
+def test_any_rate_and_channels_separate(duo, song, rate, channels):
     def convert(samples):
-        return resample(samples[np.arange(channels) % 2, : 5 * duo.mix.rate], duo.mix.rate, rate)
+        return resample(samples[np.arange(channels) % 2, : 4 * 44100], 44100, rate)
 
-    mix = convert(duo.mix.samples)
-    result = sepdemo.separate((mix, rate), labels=STRINGS)
-    assert_matches_input(result, mix, rate)
-    assert si_sdr(convert(duo.stems["cello"]), result.stems["cello"]) > 8
+    for piece, name, least in ((duo, "cello", 8), (song, "drums", 2)):
+        mix = convert(piece.mix.samples)
+        result = sepdemo.separate((mix, rate), labels=list(piece.stems))
+        assert_matches_input(result, mix, rate)
+        assert si_sdr(convert(piece.stems[name]), result.stems[name]) > least
 
 
-def test_out_of_phase_stereo_separates_like_mono(duo):
+@pytest.mark.parametrize("name", ["violin", "other"])
+def test_out_of_phase_stereo_separates_like_mono(duo, name):
     mono = duo.mix.samples[:1, :150000]
-    expected = sepdemo.separate((mono, 44100), labels=STRINGS).stems["violin"]
-    flipped = sepdemo.separate((mono * [[1], [-1]], 44100), labels=STRINGS).stems["violin"]
+    expected = sepdemo.separate((mono, 44100), labels=name).stems[name]
+    flipped = sepdemo.separate((mono * [[1], [-1]], 44100), labels=name).stems[name]
     np.testing.assert_allclose(flipped, expected * [[1], [-1]], atol=1e-4)
 
 
@@ -59,16 +62,17 @@ def test_the_top_octave_goes_to_its_player(duo):
     assert level(top(violin)) == pytest.approx(level(top(duo.stems["violin"])), abs=3)
 
 
-@pytest.mark.parametrize("labels", [None, STRINGS])
+@pytest.mark.parametrize("hints", [{}, {"labels": STRINGS}, {"labels": "drums"}, {"query": "flute", "refine": 1}])
 @pytest.mark.parametrize("length", [1, 320])
-def test_very_short_clips(length, labels):
+def test_very_short_clips(length, hints):
     mix = tone()[None, 5 : 5 + length]
-    assert_matches_input(sepdemo.separate((mix, 16000), labels=labels), mix, 16000)
+    assert_matches_input(sepdemo.separate((mix, 16000), **hints), mix, 16000)
 
 
 def test_silence_stays_silent():
     silence = (np.zeros((2, 20000), np.float32), 16000)
-    assert sepdemo.separate(silence).stems == {}
+    assert sepdemo.separate(silence, model="chamber").stems == {}
+    assert not any(stem.any() for stem in sepdemo.separate(silence, model="song").stems.values())
     result = sepdemo.separate(silence, labels=["tuba"])
     assert not result.stems["tuba"].any() and not result.residual.any()
 
@@ -89,15 +93,14 @@ def test_the_same_input_gives_the_same_stems_and_is_left_alone():
     ("options", "cause"),
     [
         ({"labels": ["violn"]}, "Did you mean 'violin'"),
-        (
-            {"labels": ["vocals"]},
-            "cannot separate vocals",
-        ),
+        ({"labels": ["vocals"]}, "cannot separate vocals"),
+        ({"labels": ["vocals", "cello"], "model": None}, "No one model knows both vocals and cello"),
+        ({"labels": ["piano"], "model": None}, "use the model 'htdemucs-6s'"),
         ({"labels": []}, "No instrument is named"),
         ({"labels": [3]}, "must be instrument names"),
         ({"model": "chambre"}, "Unknown model 'chambre'.*chamber"),
         ({"frame": "photo.jpg"}, "no 'visual' mode"),
-        ({"query": "violin"}, "no 'query' mode"),
+        ({"frame": "photo.jpg", "model": None}, "no 'visual' mode"),
         ({"towards": "violin"}, "Give a query"),
     ],
 )
@@ -106,26 +109,35 @@ def test_bad_hints_name_the_cause(options, cause):
         sepdemo.separate(EXAMPLES / "wind_trio" / "mixture.flac", **{"model": "chamber"} | options)
 
 
-@given(st.integers(1, 3000), st.integers(2, 400))
-def test_overlap_add_rebuilds_its_input(length, size):
+@given(st.integers(1, 3000), st.integers(2, 400), st.sampled_from([0.25, 0.5]))
+def test_overlap_add_rebuilds_its_input(length, size, overlap):
     samples = np.random.default_rng(length).standard_normal((2, length)).astype(np.float32)
-    chunks = Chunks(length, size)
-    np.testing.assert_allclose(chunks.join(chunks.cut(samples), np.zeros_like(samples)), samples, atol=1e-5)
+    chunks = Chunks(length, size, overlap)
+    cut = (chunks.cut(samples, number) for number in range(len(chunks)))
+    np.testing.assert_allclose(chunks.join(cut, np.zeros_like(samples)), samples, atol=1e-5)
 
 
-def test_chunks_that_disagree_are_joined_without_a_click():
-    chunks = Chunks(10_500, 1000)
+@given(st.integers(1, 3000), st.integers(8, 200))
+def test_a_mask_of_ones_rebuilds_its_input(length, hop):
+    samples = torch.from_numpy(np.random.default_rng(length).standard_normal((2, length), np.float32))
+    np.testing.assert_allclose(Spectrum(samples, 8000, hop).masked(torch.ones(1)), samples, atol=1e-4)
+
+
+@pytest.mark.parametrize("overlap", [0.25, 0.5])
+def test_chunks_that_disagree_are_joined_without_a_click(overlap):
+    chunks = Chunks(10_500, 1000, overlap)
     joined = chunks.join((np.full(1000, n % 2, np.float32) for n in range(len(chunks))), np.zeros(10_500, np.float32))
     assert np.ptp(joined) > 0.9
     assert np.abs(np.diff(joined)).max() < 0.01
 
 
-def test_progress_rises_to_one_and_can_cancel():
-    model, mix, seen = zoo.load("chamber")[0], Audio(tone(seconds=7)[None], 16000), []
-    run_model(model, mix, Condition("labels", ("flute",)), seen.append)
-    assert seen == sorted(seen) and len(seen) > 4 and seen[-1] == 1
+@pytest.mark.parametrize("hints", [{"labels": "flute"}, {"query": (0, 5), "towards": "oboe", "refine": 1}])
+def test_progress_rises_to_one_and_can_cancel(hints):
+    model, mix, seen = zoo.load("chamber"), Audio(tone(seconds=7)[None], 16000), []
+    Separation(mix, model, read_hints(**hints), seen.append)
+    assert np.diff(seen).min() > -1e-9 and len(seen) > 4 and seen[-1] == 1
     with pytest.raises(ZeroDivisionError):
-        run_model(model, mix, Condition(), lambda done: 1 / 0)
+        Separation(mix, model, read_hints(**hints), lambda done: 1 / 0)
 
 
 def test_tensors_are_taken_too():

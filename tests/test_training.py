@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 import soundfile
 import torch
-from conftest import tone
+from conftest import read_log, run_training, tone
 from safetensors.torch import load_file
 
 import sepdemo
 from sepdemo.architectures.harmonics import LOWEST
-from sepdemo.cli import main
 from sepdemo.training.chamber_batches import clip_length, draw_batch
 from sepdemo.training.corpus import load_notes, load_phrases, load_stems
 from sepdemo.training.effects import LEAD_IN, Studio, Tone
@@ -65,15 +64,12 @@ def data(tmp_path_factory):
 
 
 def train(data, folder, *options, recipe=RECIPE):
-    folder.mkdir(exist_ok=True)
-    (folder / "recipe.toml").write_text(recipe)
-    places = ["--data", data, "-o", folder / "model", "--run", folder / "run"]
-    return main([str(argument) for argument in ("train", folder / "recipe.toml", *places, *options)])
+    return run_training(recipe, data, folder, *options)
 
 
 def test_the_loss_falls_and_the_model_joins_the_pipeline(data, tmp_path):
     assert train(data, tmp_path) == 0
-    log = [json.loads(line) for line in (tmp_path / "run" / "log.jsonl").read_text().splitlines()]
+    log = read_log(tmp_path)
     losses = [row for row in log if "total" in row]
     assert losses[-1]["total"] < 0.6 * losses[0]["total"]
     assert losses[-1]["snr"] < losses[0]["snr"] - 1
@@ -82,6 +78,7 @@ def test_the_loss_falls_and_the_model_joins_the_pipeline(data, tmp_path):
     assert card["training"]["steps"] == 80
     assert {"data": "Duo", "mode": "labels", "si_sdr": log[-1]["Duo, labels"]} in card["scores"]
     assert sepdemo.separate((tone(), 16000), model=tmp_path / "model", labels="flute").model == "tiny"
+    assert "cello: someone, low" in sepdemo.separate((tone(), 16000), model=tmp_path / "model", query="cello").nearest
 
 
 def test_a_resumed_run_is_the_same_run_and_dev_has_no_part_in_it(data, tmp_path):
@@ -107,6 +104,13 @@ def test_a_failed_save_keeps_the_last_checkpoint(data, tmp_path, monkeypatch, ca
     assert "No space left" in capsys.readouterr().err
     assert (tmp_path / "run" / "checkpoint.safetensors").read_bytes() == saved
     assert not list((tmp_path / "run").glob(".*"))
+
+
+def test_an_option_added_since_a_checkpoint_does_not_stop_it_resuming():
+    recipe = read_recipe("chamber")
+    course = recipe.course()
+    del course["data"]["kits"]
+    assert recipe.changed_since(course) == []
 
 
 def test_a_changed_recipe_does_not_resume(data, tmp_path, capsys):
@@ -141,9 +145,10 @@ def test_recipes_as_windows_saves_them(tmp_path, encoding):
     assert read_recipe(str(tmp_path / "recipe.toml")).description == "Flûte."
 
 
-def test_the_shipped_weights_come_from_the_shipped_recipe():
-    card = next(card for card in sepdemo.models() if card["name"] == "chamber")
-    recipe = read_recipe("chamber").model_dump(mode="json")
+@pytest.mark.parametrize("name", ["chamber", "song"])
+def test_the_shipped_weights_come_from_the_shipped_recipe(name):
+    card = next(card for card in sepdemo.models() if card["name"] == name)
+    recipe = read_recipe(name).model_dump(mode="json")
     assert card["settings"] == recipe["model"]
     assert card["training"]["recipe"].items() <= recipe.items()
 

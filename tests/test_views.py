@@ -1,39 +1,75 @@
-import io
+from pathlib import Path
 
+import gradio as gr
 import matplotlib.image
 import numpy as np
 import pytest
 import soundfile
 from conftest import tone
 
-from sepdemo.jobs import run_job
-from sepdemo.plots import draw_spectrograms, mel_decibels
-from sepdemo.ui.views import message, scores_view, stems_view
+from sepdemo.hints import read_hints
+from sepdemo.jobs import run_job, visitors_sounds
+from sepdemo.plots import Spectrograms, mel_decibels
+from sepdemo.ui.shelf import Shelf
+from sepdemo.ui.sliding import Slide, Slides
+from sepdemo.ui.views import StemsView, message, scores_view
 
 
-def job_for(path, samples, true_stems=None):
+@pytest.fixture
+def shelf(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRADIO_TEMP_DIR", str(tmp_path / "cache"))
+    return Shelf(gr.HTML())
+
+
+def job_for(path, samples, true_stems=None, **hints):
     soundfile.write(path, samples, 16000, "FLOAT")
-    return run_job(str(path), "chamber", "labels", ["flute"], true_stems, lambda done: None)
+    return run_job(str(path), "chamber", read_hints(**hints or {"labels": "flute"}), true_stems)
 
 
 def test_a_spectrogram_shows_a_tone_at_its_height_and_level():
     sine = tone(1000)[None] / 0.3
     column = mel_decibels(sine, 16000)[:, 500]
     assert column.max() == pytest.approx(0, abs=2.5)
-    assert column.argmax() / len(column) == pytest.approx(draw_spectrograms({"a": sine}, 16000).ticks[1000], abs=0.01)
+    assert column.argmax() / len(column) == pytest.approx(Spectrograms(sine, 16000).ticks[1000], abs=0.01)
 
 
-def test_spectrograms_share_one_scale():
-    images = draw_spectrograms({"loud": tone()[None], "quiet": 0.01 * tone()[None]}, 16000).images
-    loud, quiet = (matplotlib.image.imread(io.BytesIO(image))[..., :3].sum(-1).max() for image in images.values())
+def test_spectrograms_share_one_scale(tmp_path):
+    pictures = Spectrograms(tone()[None], 16000)
+    files = (pictures.draw(gain * tone()[None], tmp_path / f"{gain}.png") for gain in (1, 0.01))
+    loud, quiet = (matplotlib.image.imread(file)[..., :3].sum(-1).max() for file in files)
     assert quiet < 0.6 * loud
 
 
-def test_previews_are_turned_down_together(tmp_path):
+def test_previews_are_turned_down_together(tmp_path, shelf):
     job = job_for(tmp_path / "hot.wav", 20 * tone(harmonics=3))
-    previews = {name: soundfile.read(file)[0] for name, file in job.write_previews(tmp_path).items()}
+    StemsView(job, shelf).finish(job)
+    previews = {file.name.split("-")[0]: soundfile.read(file)[0] for file in tmp_path.rglob("*-preview.wav")}
     np.testing.assert_allclose(previews["flute"] + previews["residual"], previews["mix"], atol=1e-3)
     assert np.corrcoef(previews["mix"], job.mix.samples[0])[0, 1] > 0.9999
+
+
+def test_dragging_does_not_fill_the_disk_or_offer_stale_downloads(tmp_path, shelf):
+    job = job_for(tmp_path / "take.wav", tone(harmonics=3), query="flute", towards="cello")
+    view = StemsView(job, shelf)
+    assert 'stems.zip" download' in view.finish(job)
+    pages = [view.sketch(job.at(alpha)) for alpha in np.linspace(0.1, 1, 10)]
+    assert len(list(tmp_path.rglob("target-preview.wav"))) == 4
+    assert "href" not in pages[-1] and "alpha 1.00" in pages[-1]
+
+
+def test_only_the_latest_visitors_clips_stay_in_memory(tmp_path, monkeypatch):
+    slide, slides = Slide(job_for(tmp_path / "take.wav", tone()), None, None, True), Slides()
+    monkeypatch.setattr("sepdemo.ui.sliding.MOST_SAMPLES_KEPT", 2 * 16000)
+    slides.put("first", slide)
+    slides.put("second", slide)
+    slides.get("first")
+    slides.put("third", slide)
+    assert [visitor for visitor in ("first", "second", "third") if slides.get(visitor)] == ["first", "third"]
+
+
+def test_a_visitors_text_is_never_a_path(tmp_path):
+    soundfile.write(tmp_path / "private.wav", tone(), 16000)
+    assert [Path(sound).name for sound in visitors_sounds([str(tmp_path / "private.wav")], [])] == ["private.wav"]
 
 
 def test_true_stems_of_another_take_get_a_warning(tmp_path):
@@ -43,9 +79,9 @@ def test_true_stems_of_another_take_get_a_warning(tmp_path):
     assert "do not add up" in str(job_for(tmp_path / "other.wav", tone(550), stems).warnings())
 
 
-def test_names_stay_text(tmp_path):
+def test_names_stay_text(tmp_path, shelf):
     name = "<img src=x>"
     soundfile.write(tmp_path / f"{name}.flac", tone(), 16000)
     job = job_for(tmp_path / f"{name}.wav", tone(), [str(tmp_path / f"{name}.flac")])
-    for html in (stems_view(job, tmp_path, str), scores_view(job.scores(bss=False)), message(name)):
+    for html in (StemsView(job, shelf).finish(job), scores_view(job.scores(bss=False), "labels"), message(name)):
         assert name not in html and "&lt;img src=x&gt;" in html

@@ -42,6 +42,19 @@ def test_a_bad_card_names_the_cause(copy, change, cause):
         run(copy)
 
 
+def test_a_missing_atlas_names_the_cause(copy):
+    (copy / "atlas.json").unlink()
+    with pytest.raises(SepdemoError, match=r"not a model atlas.*No such file"):
+        run(copy)
+
+
+def test_a_card_cannot_point_the_demucs_loader_elsewhere(copy):
+    card = copy / "card.json"
+    card.write_text(json.dumps(json.loads(card.read_text()) | {"architecture": "htdemucs", "name": "someone/theirs"}))
+    with pytest.raises(SepdemoError, match="no HT Demucs called"):
+        run(copy)
+
+
 def test_a_pickle_is_not_loaded(copy):
     (copy / "model.safetensors").write_bytes(pickle.dumps({"weights": [1.0]}))
     with pytest.raises(SepdemoError, match="damaged"):

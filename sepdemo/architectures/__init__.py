@@ -6,8 +6,9 @@ from typing import Any
 from ..errors import SepdemoError
 from .base import Separator
 from .chamber import Chamber
+from .song import Song
 
-_ARCHITECTURES: dict[str, type[Separator]] = {"chamber": Chamber}
+_ARCHITECTURES: dict[str, type[Separator]] = {"chamber": Chamber, "song": Song}
 
 
 def build(architecture: str, settings: Mapping[str, Any]) -> Separator:

@@ -1,13 +1,17 @@
 """What the pipeline asks of every model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from torch import Tensor, nn
 
 from ..conditioning import Condition
+
+LATENT = 32
+
+Decoder = Callable[[Tensor], Tensor]  # a unit latent (LATENT,) to what it asks for in one chunk (channels, samples)
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,19 @@ class Separator(nn.Module, ABC):
     sample_rate: int
     grain: int  # samples at `sample_rate`; chunks are a whole number of grains at any rate
     chunk_grains: int
+    overlap = 0.5  # the least that neighbouring chunks share
+    listening_share = 0.5  # of the work, for progress bars
+    about_queries = "The target is what the query's latent picks out of the mix."
+
+    def fetch(self, progress: Callable[[float], object] | None = None) -> None:
+        """Downloads the weights, if they are not bundled and not yet there."""
 
     @abstractmethod
     def listen(self, chunk: Tensor) -> Any:
         """Whatever the model makes of a chunk (channels, samples) at its own rate, before any hint."""
 
-    @abstractmethod
-    def plan(self, heard: Sequence[Any], condition: Condition) -> Plan: ...
+    def plan(self, heard: Sequence[Any], condition: Condition) -> Plan:
+        return Plan(condition.labels or self.sources)
 
     @abstractmethod
     def separate(self, heard: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
@@ -42,3 +52,22 @@ class Separator(nn.Module, ABC):
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """The weights that Muon trains. AdamW takes the rest."""
         return ()
+
+    # Models that have the mode `query` fill in the rest.
+
+    @property
+    def encoder(self) -> "Separator":
+        """The model whose `encode` turns a query clip into a latent for this one."""
+        return self
+
+    def encode(self, chunks: Iterable[Tensor]) -> Tensor:
+        """The chunks of a query clip, as `listen` takes them, to a latent (LATENT,) of any length."""
+        raise NotImplementedError
+
+    def mean_latents(self) -> Tensor:
+        """(sources, LATENT), of any length."""
+        raise NotImplementedError
+
+    def decoder(self, heard: Any, chunk: Tensor, rate: int) -> Decoder:
+        """Does all the work on a chunk that does not depend on the latent, so that a slider move need not."""
+        raise NotImplementedError

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ..audio.masking import apply_masks
+from ..audio.masking import Spectrum
 from ..conditioning import Condition
 from ..instruments import CHAMBER
-from .base import Plan, Separator
+from .base import Decoder, Plan, Separator
 from .harmonics import HOP, RATE, WINDOW, note_masks
 from .layers import GROUP
 from .lineup import Heard, Lineup
@@ -17,7 +17,7 @@ from .note_network import NoteNetwork
 
 
 class Chamber(Separator):
-    sources, modes, sample_rate, grain = CHAMBER, ("none", "labels"), RATE, HOP // 2
+    sources, modes, sample_rate, grain = CHAMBER, ("none", "labels", "query"), RATE, HOP // 2
 
     def __init__(self, *, frames: int, **sizes: int) -> None:
         super().__init__()
@@ -50,9 +50,33 @@ class Chamber(Separator):
         labels[:, indices] = 1
         who, comb = self.network.assign(heard.notes, labels, chunk.new_full((2,), not plan.others_play))
         shares, pitch, comb = map(_interleave, (who.softmax(-1)[..., indices], heard.notes.pitch, comb))
-        hop = chunk.shape[-1] // self.chunk_grains
-        window = hop * WINDOW // self.grain
-        return apply_masks(chunk, rate, window, hop, lambda hertz: shares.mT @ note_masks(pitch, comb, hertz))
+        spectrum = self._analyse(chunk, rate)
+        return torch.stack(
+            [spectrum.masked(mask) for mask in (shares.mT @ note_masks(pitch, comb, spectrum.hertz)).unbind(1)]
+        )
+
+    def encode(self, chunks: Iterable[Tensor]) -> Tensor:
+        latents = []
+        for notes, level, _ in map(self.listen, chunks):
+            latents.append(level * self.network.encode(notes, notes.salience.sigmoid().square()[..., None]).sum((0, 1)))
+        return torch.stack(latents).sum(0)
+
+    def mean_latents(self) -> Tensor:
+        return self.network.class_latents[: len(CHAMBER)]
+
+    def decoder(self, heard: Heard, chunk: Tensor, rate: int) -> Decoder:
+        _, comb = self.network.assign(heard.notes, chunk.new_zeros(2, len(CHAMBER) + 1), chunk.new_zeros(2))
+        spectrum = self._analyse(chunk, rate)
+        masks = note_masks(_interleave(heard.notes.pitch), _interleave(comb), spectrum.hertz)
+
+        def decode(latent: Tensor) -> Tensor:
+            wanted = _interleave(self.network.match(heard.notes, latent.expand(2, 1, -1)).sigmoid())
+            return spectrum.masked((wanted.mT @ masks)[:, 0])
+
+        return decode
+
+    def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+        return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
 
 
 def _interleave(even_and_odd: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""Layers for grids of time and pitch, and for the notes picked from them."""
+"""Layers for grids of time and pitch or frequency, and for the notes picked from them."""
 
 import math
 
@@ -13,7 +13,7 @@ _PITCH_PERIODS = (3.3, 7, 12, 28, 70, 180)  # semitones
 
 
 class GridBlock(nn.Module):
-    """Mixes neighbouring frames and semitones, then across all pitches."""
+    """Mixes neighbouring cells, then across all pitches or bands, which links a note's harmonics."""
 
     def __init__(self, width: int, pitches: int) -> None:
         super().__init__()

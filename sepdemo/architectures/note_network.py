@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional as F
 
+from .base import LATENT
 from .harmonics import COMB_PARAMETERS, LOWEST, PITCHES, HarmonicReader
 from .layers import GridBlock, NoteBlock, rotation
-
-LATENT = 32
 
 
 class Notes(NamedTuple):
@@ -100,9 +98,8 @@ class NoteNetwork(nn.Module):
         return evidence.mean(-1) + 2 + self.presence_out(evidence.flatten(1) / 3 + 1).float()
 
     def encode(self, notes: Notes, weights: Tensor) -> Tensor:
-        """The query encoder: weights (batch, frames, notes, sounds) to unit latents (batch, sounds, LATENT)."""
-        pooled = weights.flatten(1, 2).mT @ self.timbre_out(notes.features).flatten(1, 2)
-        return F.normalize(pooled.float(), dim=-1, eps=1e-4)
+        """The query encoder: weights (batch, frames, notes, sounds) to raw latents (batch, sounds, LATENT)."""
+        return (weights.flatten(1, 2).mT @ self.timbre_out(notes.features).flatten(1, 2)).float()
 
     def match(self, notes: Notes, latents: Tensor) -> Tensor:
         """The latent head: unit latents (batch, queries, LATENT) to logits (batch, frames, notes, queries)."""

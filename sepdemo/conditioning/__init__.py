@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 
-@dataclass(frozen=True)
+TARGET = "target"  # the one stem that a query gives
+
+
+@dataclass(frozen=True, eq=False)
 class Condition:
-    mode: str = "none"
     labels: tuple[str, ...] = ()  # the stems to return; others may be playing too
+    latent: np.ndarray | None = None  # of a query: a unit vector

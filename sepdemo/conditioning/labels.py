@@ -1,14 +1,13 @@
-"""Instrument names as a condition."""
+"""Labels as people give them."""
 
 import re
 from collections.abc import Iterable
 
 from ..errors import SepdemoError
 from ..instruments import parse_instrument
-from . import Condition
 
 
-def from_labels(labels: str | Iterable[str]) -> Condition:
+def read_labels(labels: str | Iterable[str]) -> tuple[str, ...]:
     """Takes names in any spelling, alone or with commas between them. Repeats count once."""
     items = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else list(labels)
     if not all(isinstance(item, str) for item in items):
@@ -16,4 +15,4 @@ def from_labels(labels: str | Iterable[str]) -> Condition:
     names = [parse_instrument(name.strip()) for item in items for name in re.split("[,;]", item) if name.strip()]
     if not names:
         raise SepdemoError("No instrument is named. Name at least one, or use mode none to have them detected.")
-    return Condition("labels", tuple(dict.fromkeys(names)))
+    return tuple(dict.fromkeys(names))

@@ -9,6 +9,7 @@ from torch.nn import functional as F
 from ..architectures.harmonics import note_masks
 from ..architectures.note_network import NoteNetwork, Notes
 from .chamber_batches import Batch
+from .latents import blend_with_neighbours
 
 
 def chamber_losses(
@@ -54,16 +55,12 @@ def _query_losses(network: NoteNetwork, notes: Notes, played: Tensor, noise: Ten
     truth = played.gather(-1, classes[:, None, None].expand(*played.shape[:3], -1))
     heard = (amount / 10).clamp(max=1)
     centres = F.normalize(network.class_latents, dim=-1)
-    latents = network.encode(notes, truth)
+    latents = F.normalize(network.encode(notes, truth), dim=-1, eps=1e-4)
     mistaken = F.cross_entropy(8 * (latents @ centres.T).float().mT, classes, reduction="none")
     off_centre = 1 - (latents * centres[classes]).sum(-1)
 
-    own, alpha, jitter = noise[..., :1], (3 * noise[..., 1:2] - 2).clamp(min=0), noise[..., 2:] - 0.5
-    own = own * heard[..., None]
-    ends = F.normalize(own * latents.detach() + (1 - own) * centres[classes] + 0.2 * jitter, dim=-1)
-    others = ends.roll(1, 1)
-    angle = (ends * others).sum(-1, keepdim=True).detach().clamp(-0.99, 0.99).acos()
-    queries = (torch.sin((1 - alpha) * angle) * ends + torch.sin(alpha * angle) * others) / angle.sin()
+    own = noise[..., :1] * heard[..., None]
+    queries, alpha = blend_with_neighbours(own * latents.detach() + (1 - own) * centres[classes], noise[..., 1:])
     total = played.sum(-1, keepdim=True)
     blend = alpha[:, None, None, :, 0]
     wanted = ((1 - blend) * truth + blend * truth.roll(1, -1)) / (total + 1e-6)

@@ -16,28 +16,30 @@ from .recordings import RATE, REGISTERS, Recording, load_recordings, save_record
 _Entry = tuple[Path, str, str, float | None]  # file, instrument, group, MIDI pitch
 
 
-def load_notes(root: Path) -> list[Recording]:
-    """`notes/<instrument>/<player>_<MIDI pitch>_<take>.*`"""
-    entries: list[_Entry] = []
-    for folder, file in _walk(root / "notes"):
+def note_files(root: Path) -> Iterator[tuple[Path, str, str, int]]:
+    """`notes/<instrument>/<player>_<MIDI pitch>_<take>.*`, as file, instrument, player and pitch."""
+    for folder, file in walk(root / "notes"):
         if not (match := re.fullmatch(r"(.+)_(\d{2,3})_[^_]+", file.stem)) or not 21 <= int(match[2]) <= 108:
             raise SepdemoError(f"Cannot tell the pitch of {str(file)!r}. Name it <player>_<MIDI pitch>_<take>.")
-        entries.append((file, stem_name(folder), match[1], float(match[2])))
-    return _load("notes", entries)
+        yield file, stem_name(folder), match[1], int(match[2])
+
+
+def load_notes(root: Path) -> list[Recording]:
+    return _load("notes", list(note_files(root)))
 
 
 def load_phrases(root: Path) -> list[Recording]:
     """`phrases/<instrument>/*`"""
-    return _load("phrases", [(file, stem_name(folder), "phrases", None) for folder, file in _walk(root / "phrases")])
+    return _load("phrases", [(file, stem_name(folder), "phrases", None) for folder, file in walk(root / "phrases")])
 
 
 def load_stems(root: Path) -> list[Recording]:
     """`ensembles/train/<piece>/<instrument>.*`"""
-    files = _walk(root / "ensembles" / "train")
+    files = walk(root / "ensembles" / "train")
     return _load("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
 
 
-def _walk(parent: Path) -> Iterator[tuple[str, Path]]:
+def walk(parent: Path) -> Iterator[tuple[str, Path]]:
     for folder in sorted(path for path in parent.glob("*") if path.is_dir()):
         yield from ((folder.name, file) for file in audio_files(folder))
 

@@ -18,6 +18,16 @@ class Tone(NamedTuple):
     tilt: float  # dB per octave
 
 
+def room_tail(rng: np.random.Generator, seconds: float, size: int, rate: int) -> np.ndarray:
+    """The spectrum, for transforms of `size`, of a unit-energy reverberation whose highs die sooner than its lows."""
+    octave = np.log2(np.maximum(fft.rfftfreq(size, 1 / rate).astype(np.float32), 31.25) / 31.25)
+    time = np.arange(rate) / rate
+    noise = rng.standard_normal(len(time)) * (time > rng.uniform(0.002, 0.025))
+    low, high = (fft.rfft(noise * 1e-3 ** (time / (seconds * k)), size) for k in (1, rng.uniform(0.4, 0.9)))
+    spectrum = low + (high - low) * np.clip((octave - 4) / 4, 0, 1)
+    return (spectrum / np.sqrt(np.mean(np.abs(spectrum[octave < 6]) ** 2))).astype(np.complex64)
+
+
 class Studio:
     """Records clips of one length: it takes LEAD_IN + `length` samples and gives back `length`."""
 
@@ -25,18 +35,9 @@ class Studio:
         self.length = length
         self._size = fft.next_fast_len(length + 2 * LEAD_IN + RATE // 4, real=True)
         self._hertz = fft.rfftfreq(self._size, 1 / RATE).astype(np.float32)
-        self._octave = np.log2(np.maximum(self._hertz, 31.25) / 31.25)  # 0 to 8
-        self._band = (self._octave * 32).astype(int)
-        self._rooms = [self._room(rng, seconds) for seconds in np.geomspace(0.12, 2.0, _ROOMS)]
+        self._band = (32 * np.log2(np.maximum(self._hertz, 31.25) / 31.25)).astype(int)  # over eight octaves
+        self._rooms = [room_tail(rng, seconds, self._size, RATE) for seconds in np.geomspace(0.12, 2.0, _ROOMS)]
         self._noise = rng.standard_normal(8 * length, np.float32)
-
-    def _room(self, rng: np.random.Generator, seconds: float) -> np.ndarray:
-        """The spectrum of a unit-energy tail whose highs die sooner than its lows."""
-        time = np.arange(LEAD_IN + RATE // 2) / RATE
-        noise = rng.standard_normal(len(time)) * (time > rng.uniform(0.002, 0.025))
-        low, high = (fft.rfft(noise * 1e-3 ** (time / (seconds * k)), self._size) for k in (1, rng.uniform(0.4, 0.9)))
-        spectrum = low + (high - low) * np.clip((self._octave - 4) / 4, 0, 1)
-        return (spectrum / np.sqrt(np.mean(np.abs(spectrum[self._octave < 6]) ** 2))).astype(np.complex64)
 
     def _equaliser(self, rng: np.random.Generator, decibels: float, ripple: float) -> np.ndarray:
         """Gains for 257 bands: a broad curve, and narrow resonances such as another instrument's body has."""

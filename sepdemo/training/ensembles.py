@@ -1,27 +1,19 @@
 """Makes a new ensemble for every training example, from recorded notes, soundfonts and real stems."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..errors import SepdemoError
 from ..instruments import CHAMBER
+from .chance import Kinds, pick
 from .recordings import RATE, REGISTERS, STEP, Recording
 from .sampler import Note, Part, Player, excerpt, perform
 from .scores import Score, improvise
 
-_T = TypeVar("_T")
 _FAMILIES = (CHAMBER[:4], CHAMBER[4:9], (*CHAMBER[4:8], "horn"), CHAMBER[9:], CHAMBER, CHAMBER, CHAMBER)
 _SIZES = np.array([4, 26, 22, 33, 15]) / 100  # how often one to five people play
-
-
-def pick(rng: np.random.Generator, items: Sequence[_T], weights: Iterable[float] | None = None) -> _T:
-    if weights is None:
-        return items[int(rng.integers(len(items)))]
-    totals = np.cumsum(list(weights))
-    return items[int(np.searchsorted(totals, rng.random() * totals[-1]))]
 
 
 def cut_notes(recording: Recording) -> Iterable[Recording]:
@@ -63,14 +55,8 @@ class Ensembles:
         self.instruments = [name for name in CHAMBER if name in self.players]
         if not self.instruments:
             raise SepdemoError("The data folder has no notes, phrases or ensembles/train to learn from.")
-        makers = {"rendered": self.rendered, "in_time": self.in_time, "remixed": self.remixed, "silence": self.silence}
-        if unknown := kinds.keys() - makers.keys():
-            raise SepdemoError(f"The recipe has the unknown kind {min(unknown)!r}. Choose from: {', '.join(makers)}.")
-        possible = {"in_time": bool(self.pieces), "remixed": any(name in self.solos for name in CHAMBER)}
-        self._makers = [makers[kind] for kind in kinds]
-        self._shares = [share * possible.get(kind, True) for kind, share in kinds.items()]
-        if not any(self._shares):
-            raise SepdemoError("The data folder can supply no kind of ensemble that the recipe asks for. Add a kind.")
+        soloists = [name for name in CHAMBER if name in self.solos]
+        self._kinds = Kinds(kinds, {"rendered": True, "in_time": self.pieces, "remixed": soloists, "silence": True})
 
     def _add_players(self, recordings: Iterable[Recording], weight: float) -> None:
         groups = defaultdict(list)
@@ -81,7 +67,16 @@ class Ensembles:
             self.players[instrument].append((Player(notes), weight * min(len(notes), 150) ** 0.4))
 
     def draw(self, rng: np.random.Generator) -> list[Part]:
-        return pick(rng, self._makers, self._shares)(rng)
+        return getattr(self, self._kinds.draw(rng))(rng)
+
+    def auditions(self, rng: np.random.Generator) -> Iterator[tuple[str, Part]]:
+        """Every player alone, with their name, in a low and in a high part of their range."""
+        for name in sorted(self.players.keys() - {"vocals"}):  # singers only ever sing their own phrases
+            for player, _ in self.players[name]:
+                for register, centre in zip(("low", "high"), np.quantile(player.pitches, [0.3, 0.7]), strict=True):
+                    times = np.linspace(0, self.length, 9)
+                    melody = np.stack([times[:-1], times[1:], round(centre) + rng.integers(-4, 5, 8)], 1)
+                    yield f"{player.notes[0].recording.group}, {register}", perform(rng, player, melody, self.length)
 
     def silence(self, rng: np.random.Generator) -> list[Part]:
         """Nobody plays, which leaves the noise of the room."""

@@ -18,9 +18,10 @@ from ..architectures.base import Separator
 from ..cards import Card, Score, Training
 from ..errors import SepdemoError
 from ..evaluation import evaluate
+from .atlas import draw_atlas
 from .recipe import Recipe
 from .state import State
-from .tasks import TASKS
+from .tasks import TASKS, Task
 from .team import Team
 
 
@@ -44,7 +45,7 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
     clock = time.process_time()
     with tqdm(desc=recipe.name, initial=state.step, total=last, disable=not team.leads, mininterval=1) as bar:
         while state.step < last:
-            losses = task(np.random.default_rng([recipe.seed, team.rank, state.step]))
+            losses = task.losses(np.random.default_rng([recipe.seed, team.rank, state.step]))
             total = _weigh(losses, recipe.loss)
             total.backward()
             team.average_gradients(state.model.parameters())
@@ -62,7 +63,7 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
                 _score(state.average, recipe, data, run, state.step)
                 clock = time.process_time()
     if team.leads and state.step >= schedule.steps:
-        _publish(state, recipe, data, out, run, team.size)
+        _publish(state, task, recipe, data, out, run, team.size)
 
 
 def _weigh(losses: Mapping[str, Tensor], weights: Mapping[str, float]) -> Tensor:
@@ -90,7 +91,7 @@ def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -
     return tuple(scores)
 
 
-def _publish(state: State, recipe: Recipe, data: Path, out: Path, run: Path, processes: int) -> None:
+def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, run: Path, processes: int) -> None:
     model = state.average
     for weight in model.parameters():
         weight.copy_(weight.half())  # score the weights as they are stored
@@ -112,5 +113,6 @@ def _publish(state: State, recipe: Recipe, data: Path, out: Path, run: Path, pro
         ),
         scores=_score(model, recipe, data, run, state.step),
     )
-    zoo.save(out, model, card)
+    atlas = draw_atlas(model, task.sounds(np.random.default_rng(recipe.seed)), recipe.seed)
+    zoo.save(out, zoo.Model(model, card, atlas))
     print(f"Wrote {out}")

@@ -39,6 +39,7 @@ class Data(Record):
     colour: NonNegativeFloat = 3.0  # dB of random equalisation
     tilt: NonNegativeFloat = 0.0  # dB per octave of random treble and bass slopes
     soundfonts: tuple[str, ...] = ()
+    kits: tuple[str, ...] = ()  # patterns of folders of drum hits
     scores: dict[str, PositiveInt] = {}
 
 
@@ -60,6 +61,12 @@ class Recipe(Record):
         fields = self.model_dump(mode="json", include={"architecture", "seed", "model", "data", "loss"})
         free = {"steps", "checkpoint_every", "score_every", "fast"}
         return fields | {"schedule": self.schedule.model_dump(exclude=free)}
+
+    def changed_since(self, course: dict[str, Any]) -> list[str]:
+        """The parts that differ from a saved `course`. An option that was added since counts as at its default."""
+        schedule = course["schedule"] | {"steps": self.schedule.steps}
+        earlier = Recipe.model_validate(self.model_dump() | course | {"schedule": schedule}).course()
+        return [key for key, value in self.course().items() if earlier[key] != value]
 
 
 def read_recipe(name: str, steps: int | None = None) -> Recipe:

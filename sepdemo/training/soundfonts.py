@@ -1,5 +1,6 @@
 """More players: single notes rendered from General MIDI soundfonts by FluidSynth."""
 
+import functools
 import shutil
 import subprocess
 import tempfile
@@ -21,32 +22,36 @@ _PROGRAMS = {
 }  # fmt: skip
 _SAXOPHONE_RANGES = {64: (56, 86), 65: (49, 81), 66: (44, 76), 67: (40, 68)}
 _HELD, _SPACING = 2, 3  # seconds
+DRUMS = 128  # added to the program number of a drum kit
 
 
 def load_soundfont(font: Path) -> list[Recording]:
-    if not font.is_file():
-        raise SepdemoError(f"The soundfont {str(font)!r} is missing. Install it, or remove it from the recipe.")
+    """Notes of the instruments that `chamber` learns."""
     key = (fingerprint([font]), _PROGRAMS)
-    return load_recordings(cached_file("soundfont", key, lambda path: save_recordings(_render(font), path)))
+    return load_recordings(cached_file("soundfont", key, lambda path: save_recordings(_chamber_notes(font), path)))
 
 
-def _render(font: Path) -> Iterator[Recording]:
-    if not shutil.which("fluidsynth"):
-        raise SepdemoError("Soundfonts need the fluidsynth program. Install it, or remove them from the recipe.")
+def _chamber_notes(font: Path) -> Iterator[Recording]:
     notes = []
     for program, instrument in _PROGRAMS.items():
         low, high = _SAXOPHONE_RANGES.get(program, REGISTERS[instrument][:2])
         notes += [(program, pitch) for pitch in range(low, high + 1, 2)]
+    for (program, pitch), note in zip(notes, render_notes(font, notes, RATE), strict=True):
+        if np.abs(note).max() > 1e-4:
+            yield track(_PROGRAMS[program], f"{font.stem}-{program}", note, pitch)
+
+
+def render_notes(font: Path, notes: list[tuple[int, int]], rate: int) -> list[np.ndarray]:
+    """Dry mono (samples,) for each General MIDI program and pitch."""
+    if not shutil.which("fluidsynth"):
+        raise SepdemoError("Soundfonts need the fluidsynth program. Install it, or remove them from the recipe.")
     with tempfile.TemporaryDirectory() as folder:
         midi, wave = Path(folder, "notes.mid"), Path(folder, "notes.wav")
         _write_midi(notes, midi)
-        dry = ["-R", "0", "-C", "0", "-O", "float", "-r", str(RATE)]
+        dry = ["-R", "0", "-C", "0", "-O", "float", "-r", str(rate)]
         subprocess.run(["fluidsynth", "-niq", *dry, "-F", wave, font.resolve(), midi], check=True, capture_output=True)
         samples = read_audio(wave).samples.mean(0)
-    for number, (program, pitch) in enumerate(notes):
-        note = samples[number * _SPACING * RATE :][: _HELD * RATE]
-        if np.abs(note).max() > 1e-4:
-            yield track(_PROGRAMS[program], f"{font.stem}-{program}", note, pitch)
+    return [samples[number * _SPACING * rate :][: _HELD * rate] for number in range(len(notes))]
 
 
 def _write_midi(notes: list[tuple[int, int]], path: Path) -> None:
@@ -57,8 +62,9 @@ def _write_midi(notes: list[tuple[int, int]], path: Path) -> None:
     ticks = 2  # per second, at MIDI's default tempo
     events = file.add_track()
     for number, (program, pitch) in enumerate(notes):
-        events.append(mido.Message("program_change", program=program))
-        events.append(mido.Message("note_on", note=pitch, velocity=(70, 105)[number % 2]))
-        events.append(mido.Message("note_off", note=pitch, time=_HELD * ticks))
-        events.append(mido.Message("control_change", control=120, time=(_SPACING - _HELD) * ticks))  # all sound off
+        message = functools.partial(mido.Message, channel=9 if program >= DRUMS else 0)
+        events.append(message("program_change", program=program % DRUMS))
+        events.append(message("note_on", note=pitch, velocity=(70, 105)[number % 2]))
+        events.append(message("note_off", note=pitch, time=_HELD * ticks))
+        events.append(message("control_change", control=120, time=(_SPACING - _HELD) * ticks))  # all sound off
     file.save(path)

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import torch
+from pydantic import ValidationError
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import load_file, save_file
 from torch import nn
@@ -17,7 +18,7 @@ from .recipe import Recipe
 
 class State:
     def __init__(self, model: Separator, recipe: Recipe) -> None:
-        self.model, self.schedule, self._course = model, recipe.schedule, recipe.course()
+        self.model, self.schedule, self._recipe = model, recipe.schedule, recipe
         self.average = copy.deepcopy(model).requires_grad_(False).eval()
         self.step, self.core_seconds = 0, 0.0
         self._hidden = list(model.hidden_matrices())
@@ -50,7 +51,7 @@ class State:
         for number, optimiser in enumerate(self._optimisers):
             for index, moments in optimiser.state_dict()["state"].items():
                 tensors |= {f"optimiser{number}/{index}/{name}": value for name, value in moments.items()}
-        progress = json.dumps({"step": self.step, "core_seconds": self.core_seconds, "course": self._course})
+        progress = json.dumps({"step": self.step, "core_seconds": self.core_seconds, "course": self._recipe.course()})
         with atomic_path(path) as temporary:
             save_file({name: value.contiguous() for name, value in tensors.items()}, temporary, {"progress": progress})
 
@@ -61,7 +62,7 @@ class State:
         try:
             with safe_open(path, "pt") as file:
                 progress = json.loads(file.metadata()["progress"])
-            if changed := [key for key, value in self._course.items() if progress["course"][key] != value]:
+            if changed := self._recipe.changed_since(progress["course"]):
                 raise SepdemoError(
                     f"The recipe's {changed[0]} has changed since {str(path)!r} was saved. "
                     "Change it back to resume, or choose another --run to start afresh."
@@ -75,7 +76,7 @@ class State:
                     index, name = key.split("/")
                     moments.setdefault(int(index), {})[name] = value
                 optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
-        except (OSError, RuntimeError, SafetensorError, KeyError, TypeError) as error:
+        except (OSError, RuntimeError, SafetensorError, KeyError, TypeError, ValidationError) as error:
             raise SepdemoError(
                 f"The checkpoint {str(path)!r} is damaged. Delete it, or choose another --run, to start afresh."
             ) from error

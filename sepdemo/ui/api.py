@@ -8,41 +8,63 @@ from typing import Any
 import gradio as gr
 
 from .. import zoo
+from ..conditioning.labels import read_labels
+from ..conditioning.query import Query
 from ..errors import SepdemoError
-from ..jobs import run_job
-from ..pipeline import DEFAULT_MODEL
-
-HEAVY: dict[str, Any] = {"concurrency_id": "separation", "concurrency_limit": 1}
+from ..hints import AUTO, Hints
+from ..jobs import run_job, visitors_sounds
+from .events import HEAVY
 
 
 def add_endpoints() -> None:
+    def texts(label: str) -> gr.Dropdown:
+        return gr.Dropdown([], value=[], multiselect=True, allow_custom_value=True, label=label, visible=False)
+
+    def files(label: str) -> gr.File:
+        return gr.File(label=label, file_count="multiple", visible=False)
+
     inputs = [
         gr.File(label="mix", visible=False),
-        gr.Dropdown([card.name for card in zoo.cards()], value=DEFAULT_MODEL, label="model", visible=False),
-        gr.Textbox("auto", label="mode", visible=False),
-        gr.Dropdown([], value=[], multiselect=True, allow_custom_value=True, label="labels", visible=False),
-        gr.File(label="true_stems", file_count="multiple", visible=False),
+        gr.Dropdown([AUTO, *(card.name for card in zoo.cards())], value=AUTO, label="model", visible=False),
+        gr.Textbox(AUTO, label="mode", visible=False),
+        *(texts("labels"), files("true_stems")),
+        *(texts("query"), files("query_clips"), texts("towards"), files("towards_clips")),
+        *(gr.Number(0, label="alpha", visible=False), gr.Number(0, precision=0, label="refine", visible=False)),
     ]
-    stems, report = gr.File(label="stems", file_count="multiple", visible=False), gr.JSON(label="report", visible=False)
+    stems, report = files("stems"), gr.JSON(label="report", visible=False)
 
     def separate(
         mix: str | None,
-        model: str | None = DEFAULT_MODEL,
-        mode: str = "auto",
+        model: str | None = AUTO,
+        mode: str = AUTO,
         labels: list[str] | None = None,
         true_stems: list[str] | None = None,
+        query: list[str] | None = None,
+        query_clips: list[str] | None = None,
+        towards: list[str] | None = None,
+        towards_clips: list[str] | None = None,
+        alpha: float = 0,
+        refine: int = 0,
     ) -> tuple[list[str | None], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
-            if mode == "auto":
-                mode = "labels" if labels else "none"
-            elif mode == "none" and labels:
-                raise SepdemoError("Mode none takes no labels. Leave out the mode, or the labels.")
-            job = run_job(mix, model, mode, labels, true_stems, lambda done: None)
+            sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
+            given = {"labels": labels, "query": sounds or second or alpha or refine}
+            if mode == AUTO:
+                mode = next((name for name, hint in given.items() if hint), "none")
+            if unused := [name for name, hint in given.items() if hint and name != mode]:
+                raise SepdemoError(f"Mode {mode} takes no {unused[0]}. Give the hints of one mode.")
+            hints = Hints(
+                mode,
+                read_labels(labels or []) if mode == "labels" else (),
+                Query(sounds, second, alpha, refine) if mode == "query" else None,
+            )
+            job = run_job(mix, model, hints, true_stems)
             with tempfile.TemporaryDirectory() as folder:
-                files = [stems.move_resource_to_block_cache(file) for file in job.write_stems(Path(folder))]
+                written = [stems.move_resource_to_block_cache(file) for file in job.write_stems(Path(folder))]
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}
-            return files, summary | {"scores": job.scores(bss=True), "warnings": job.warnings()}
+            details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": job.warnings()}
+            return written, summary | details
         except SepdemoError as error:
             raise gr.Error(html.escape(str(error), quote=False), print_exception=False) from error
 

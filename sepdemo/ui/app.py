@@ -14,8 +14,8 @@ _HOUR = 3600
 
 def build_app() -> gr.Blocks:
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(_HOUR, 24 * _HOUR)) as app:
-        gr.Markdown("# sepdemo\nDrop in a recording of an ensemble, and hear each instrument apart.")
-        SeparatePage()
+        gr.Markdown("# sepdemo\nDrop in a song or a recording of an ensemble, and hear each part alone.")
+        SeparatePage(app)
         add_endpoints()
     return app
 

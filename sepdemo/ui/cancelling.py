@@ -6,9 +6,7 @@ from contextlib import contextmanager
 
 import gradio as gr
 
-
-class Cancelled(Exception):
-    pass
+from ..errors import Cancelled
 
 
 class Cancellation:

@@ -3,35 +3,29 @@
 import functools
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
 
 import gradio as gr
 
-from .. import zoo
 from ..audio.decode import audio_files
-from ..errors import SepdemoError
+from ..charts import QueryCharts
+from ..errors import Cancelled, SepdemoError
 from ..files import bundled
-from ..instruments import display_name
+from ..hints import AUTO
+from ..instruments import STEMS, display_name
 from ..jobs import Job, run_job
 from ..pieces import MIXTURE, piece_folders
-from ..pipeline import DEFAULT_MODEL
-from .api import HEAVY
-from .cancelling import Cancellation, Cancelled
-from .views import message, panel, scores_view, stems_view
-
-_MODE_TITLES = {"none": "None: detect who plays", "labels": "Labels: I name them"}
-_PRIVATE: dict[str, Any] = {"api_visibility": "private"}
-_INSTANT: dict[str, Any] = {"queue": False, "show_progress": "hidden", **_PRIVATE}
-
-Updates = dict[gr.components.Component, Any]
+from .cancelling import Cancellation
+from .controls import HintControls
+from .events import HEAVY, INSTANT, PRIVATE, Values
+from .shelf import Shelf
+from .sliding import Slide, SliderPanel
+from .views import StemsView, message, panel, scores_view
 
 
 class SeparatePage:
-    def __init__(self) -> None:
-        self._cards = {card.name: card for card in zoo.cards()}
+    def __init__(self, app: gr.Blocks) -> None:
         self._cancellation = Cancellation()
         with gr.Row():
             with gr.Column(scale=1, min_width=320):
@@ -39,131 +33,133 @@ class SeparatePage:
             with gr.Column(scale=3, min_width=320):
                 self._lay_out_results()
         self._connect()
+        app.unload(self._leave)
 
     def _lay_out_inputs(self) -> None:
-        card = self._cards[DEFAULT_MODEL]
         # A file box and not an audio box, which would refuse videos and files with a wrong extension.
         self.mix = gr.File(label="Recording: any audio or video file", height=150, elem_id="mix")
         with gr.Accordion("Or record one", open=False):
             self.microphone = gr.Audio(sources=["microphone"], type="filepath", format=None, label="Microphone")
-        self.model = gr.Dropdown(list(self._cards), value=card.name, label="Model", info=card.description)
-        self.mode = gr.Radio(_mode_choices(card.modes), value="none", label="Mode")
-        self.labels = gr.CheckboxGroup(
-            _label_choices(card.instruments),
-            label="Instruments",
-            info="Tick the ones that you want. Any others stay in the residual.",
-            visible=False,
-        )
+        self.hints = HintControls()
         with gr.Accordion("True stems, for scores", open=False):
             self.true_stems = gr.File(
                 label="Named like violin.wav", file_count="multiple", height=150, elem_id="true-stems"
             )
 
     def _lay_out_results(self) -> None:
-        welcome = message("Add a recording and press Separate, or pick an example. The examples are synthesised.")
+        welcome = (
+            "Add a recording and press Separate, or pick an example. The ensembles are synthesised. "
+            "The song is Falcon 69 by The Easton Ellises (CC BY-NC-SA 3.0)."
+        )
         with gr.Row():
             self.run = gr.Button("Separate", variant="primary", scale=3, min_width=100)
             self.stop = gr.Button("Cancel", interactive=False, scale=1, min_width=80)
         with gr.Row():
             self.examples = {
-                folder: gr.Button(f"Example: {display_name(folder.name).lower()}", size="sm", min_width=200)
+                folder: gr.Button(f"Example: {display_name(folder.name).lower()}", size="sm", min_width=160)
                 for folder in piece_folders(bundled("examples"))
             }
-        self.status = panel("status", welcome)
+        self.status = panel("status", message(welcome))
+        self.slider = SliderPanel()
         self.stems = panel("stems", script="stems.js")
+        self.slider.lay_out_nearest()
         self.scores = panel("scores")
 
     def _connect(self) -> None:
-        hints = [self.mode, self.labels]
-        self.model.input(self._choose_model, self.model, [self.model, *hints], **_INSTANT)
-        self.mode.change(lambda mode: gr.update(visible=mode == "labels"), self.mode, self.labels, **_INSTANT)
         # True stems go with their mix, or the next one would be scored against them.
-        self.mix.clear(lambda: None, None, self.true_stems, **_INSTANT)
+        self.mix.clear(lambda: None, None, self.true_stems, **INSTANT)
         self.microphone.stop_recording(
-            lambda file: (file, None), self.microphone, [self.mix, self.true_stems], **_INSTANT
+            lambda file: (file, None), self.microphone, [self.mix, self.true_stems], **INSTANT
         )
-        starts = [self.run.click(self._begin, None, [self.status, self.stop], **_INSTANT)]
+        busy, query, nearest = [self.status, self.stop], self.hints.query, self.slider.nearest
+        starts = [
+            self.run.click(self._begin, None, busy, **INSTANT),
+            nearest.input(self._retrieve, nearest, [query.kind, query.name, self.slider.alpha, *busy], **INSTANT),
+        ]
         for folder, button in self.examples.items():
-            filled = [self.mix, self.true_stems, self.labels, self.status, self.stop]
-            starts.append(button.click(functools.partial(self._load_example, folder), None, filled, **_INSTANT))
-        inputs = [self.mix, self.model, *hints, self.true_stems]
-        outputs = [self.status, self.stop, self.stems, self.scores]
+            filled = [self.mix, self.true_stems, *self.hints.named, *busy]
+            starts.append(button.click(functools.partial(self._load_example, folder), None, filled, **INSTANT))
+        inputs = {self.mix, self.true_stems, self.slider.alpha, *self.hints.inputs}
+        outputs = [*busy, self.stems, self.scores, *self.slider.outputs]
         runs = [
-            start.success(self._separate, inputs, outputs, show_progress_on=self.status, **HEAVY, **_PRIVATE)
+            start.success(self._separate, inputs, outputs, show_progress_on=self.status, **HEAVY, **PRIVATE)
             for start in starts
         ]
-        self.stop.click(self._cancel, None, [self.status, self.stop], cancels=runs, **_INSTANT)
+        self.stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
+        self.slider.connect(self.status, self.stems, self.scores)
 
-    def _choose_model(self, name: str) -> tuple[Any, ...]:
-        card = self._cards[name]
-        return (
-            gr.update(info=card.description),
-            gr.update(choices=_mode_choices(card.modes), value=card.modes[0]),
-            gr.update(choices=_label_choices(card.instruments), value=[]),
-        )
+    def _begin(self) -> Values:
+        return {self.status: message("Separating…"), self.stop: gr.update(interactive=True)}
 
-    def _begin(self) -> tuple[Any, ...]:
-        return message("Separating…"), gr.update(interactive=True)
+    def _retrieve(self, name: str) -> Values:
+        return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
 
-    def _load_example(self, folder: Path) -> tuple[Any, ...]:
+    def _load_example(self, folder: Path) -> Values:
         files = {file.stem: self.mix.move_resource_to_block_cache(file) for file in audio_files(folder)}
         with tempfile.TemporaryDirectory() as scratch:  # so that the page shows the example's name
             mixture = Path(str(files.pop(MIXTURE)))
             named = shutil.copy(mixture, Path(scratch, folder.name).with_suffix(mixture.suffix))
             mix = self.mix.move_resource_to_block_cache(named)
-        return mix, list(files.values()), list(files), *self._begin()
+        hints = self.hints.suggest([name for name in STEMS if name in files])
+        return self._begin() | hints | {self.mix: mix, self.true_stems: list(files.values())}
 
-    def _cancel(self, request: gr.Request) -> tuple[Any, ...]:
+    def _cancel(self, request: gr.Request) -> Values:
         self._cancellation.cancel(request)
-        return message("Cancelled."), gr.update(interactive=False)
+        return {self.status: message("Cancelled."), self.stop: gr.update(interactive=False)}
+
+    def _leave(self, request: gr.Request) -> None:
+        self._cancellation.cancel(request)
+        self.slider.slides.put(request.session_hash, None)
 
     def _separate(
         self,
-        file: str | None,
-        model: str,
-        mode: str,
-        labels: list[str],
-        true_stems: list[str] | None,
+        values: Values,
         request: gr.Request,
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
-    ) -> Iterator[Updates]:
+    ) -> Iterator[Values]:
         """An error or a cancel leaves the last result on the page."""
-        idle: Updates = {self.stop: gr.update(interactive=False)}
+        idle: Values = {self.stop: gr.update(interactive=False)}
+        shelf = Shelf(self.stems)
         try:
-            with self._cancellation.watch(request) as check, tempfile.TemporaryDirectory() as folder:
+            with self._cancellation.watch(request) as check:
 
-                def report(done: float) -> None:
+                def report(done: float, doing: str) -> None:
                     check()
-                    progress(0.9 * done, "Separating" if done < 1 else "Drawing")
+                    progress(done, doing)
 
-                job = run_job(file, model, mode, labels, true_stems, report)
-                stems, scores = stems_view(job, Path(folder), self._publish), job.scores(bss=False)
+                job, slide, shown = self._work(values, shelf, report)
                 check()
-        except Cancelled:
-            yield idle
-        except SepdemoError as error:
-            yield idle | {self.status: message(str(error), "error")}
+        except (Cancelled, SepdemoError) as error:
+            shelf.clear()
+            yield idle if isinstance(error, Cancelled) else idle | {self.status: message(str(error), "error")}
         else:
-            done = {self.status: message(_summary(job)), self.stems: stems}
-            yield idle | done | {self.scores: scores_view(scores, pending=True)}
-            if scores:  # BSS Eval is slower than the separation, so the stems do not wait for it
-                yield {self.scores: scores_view(job.scores(bss=True))}
+            yield idle | shown | self.slider.show(request.session_hash, slide)
+            if job.truth and not slide:  # BSS Eval is slower than the separation, so the stems do not wait for it
+                yield {self.scores: scores_view(job.scores(bss=True), job.mode)}
 
-    def _publish(self, file: Path) -> str:
-        """Puts a file in Gradio's cache, which serves it and deletes it when it is old."""
-        return f"gradio_api/file={quote(str(self.stems.move_resource_to_block_cache(file)))}"
+    def _work(
+        self, values: Values, shelf: Shelf, report: Callable[[float, str], None]
+    ) -> tuple[Job, Slide | None, Values]:
+        hints, model = self.hints.read(values, values[self.slider.alpha]), values[self.hints.model]
+        job = run_job(values[self.mix], model, hints, values[self.true_stems], report, live=True)
+        report(1, "Drawing")
+        view, slide = StemsView(job, shelf), None
+        if hints.query:
+            slides = bool(hints.query.towards)
+            slide = Slide(job, view, QueryCharts(job.separation, slides, lambda done: report(done, "Charting")), slides)
+        shown = {
+            self.status: message(_summary(job, model == AUTO)),
+            self.stems: view.finish(job),
+            self.scores: scores_view(job.scores(bss=False), job.mode, pending=True),
+        }
+        return job, slide, shown
 
 
-def _summary(job: Job) -> str:
+def _summary(job: Job, chosen: bool) -> str:
     names = ", ".join(display_name(name).lower() for name in job.result.stems) or "no instrument"
-    if job.mode == "none":
-        return f"Detected {names}. If that is wrong, choose Labels and name the instruments."
-    return f"Separated {names}."
-
-
-def _mode_choices(modes: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [(_MODE_TITLES[mode], mode) for mode in modes]
-
-
-def _label_choices(instruments: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [(display_name(name), name) for name in instruments]
+    text = f"Separated {names}."
+    if job.mode == "query":
+        text = job.separation.model.separator.about_queries
+    elif job.mode == "none" and job.separation.presence:
+        text = f"Detected {names}. If that is wrong, choose Labels and name the instruments."
+    return f"Chose the model {job.result.model}. {text}" if chosen else text

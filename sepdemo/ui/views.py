@@ -1,16 +1,21 @@
 """Results as HTML. The templates escape every value, so that a file's name stays text."""
 
-import base64
-from collections.abc import Callable, Mapping
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import gradio as gr
 import jinja2
+import numpy as np
 
-from ..instruments import display_name
+from ..audio.encode import write_preview
+from ..instruments import COLOURS, display_name
 from ..jobs import MIX, Job, write_archive
 from ..metrics import TITLES, Scores, format_decibels, level, mean_scores
-from ..plots import RANGE, draw_spectrograms, scale_colours
+from ..pipeline import RESIDUAL
+from ..plots import RANGE, Spectrograms, scale_colours
+from .shelf import Shelf
 
 _HERE = Path(__file__).parent
 _TEMPLATES = jinja2.Environment(
@@ -29,31 +34,65 @@ def message(text: str, kind: str = "note") -> str:
     return _TEMPLATES.get_template("message.html").render(text=text, kind=kind)
 
 
-def stems_view(job: Job, folder: Path, publish: Callable[[Path], str]) -> str:
-    """Writes the job's files to `folder`. `publish` gives the address from which the browser gets one."""
-    files = dict(zip(job.parts, job.write_stems(folder), strict=True))
-    previews = job.write_previews(folder)
-    pictures = draw_spectrograms({MIX: job.mix.samples, **job.parts}, job.mix.rate)
-    readouts = {MIX: {"level": level(job.mix.samples), "share": None}, **job.readouts()}
-    rows = [
-        {
-            "name": name,
-            "audio": publish(previews[name]),
-            "download": publish(files[name]) if name in files else None,
-            "image": base64.b64encode(pictures.images[name]).decode(),
-            "presence": job.presence.get(name) if job.mode == "none" else None,
-            **readout,
+class StemsView:
+    """A row for the mix and for each part. It follows a query's slider with `sketch`, and catches up with `finish`."""
+
+    def __init__(self, job: Job, shelf: Shelf) -> None:
+        self._job, self._shelf, self._pictures = job, shelf, Spectrograms(job.mix.samples, job.mix.rate)
+        peaks = [float(max(samples.max(), -samples.min())) for samples in (job.mix.samples, *job.parts.values())]
+        # If any player would clip, all are turned down together. Other positions of a slider may peak higher.
+        self._gain = 1 / max(1.0, max(peaks) * (1.3 if job.mode == "query" else 1))
+        self._rows = {MIX: self._row(MIX, job.mix.samples, shelf.new_folder(MIX)) | {"level": level(job.mix.samples)}}
+        self._drawn: dict[str, Job] = {}
+        self._fixed = {"clip": zlib.crc32(job.mix.samples.tobytes()), "warnings": job.warnings()}
+
+    def sketch(self, job: Job) -> str:
+        """Renews the stems' players and pictures alone. The residual and the downloads are marked as out of date."""
+        self._draw(job, list(job.result.stems), self._shelf.new_folder("sketches"))
+        return self._render(job, {}, None)
+
+    def finish(self, job: Job) -> str:
+        folder = self._shelf.new_folder("finished")
+        self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job], folder)
+        files = job.write_stems(folder)
+        archive = self._shelf.publish(write_archive(folder / "stems.zip", files))
+        return self._render(job, dict(zip(job.parts, map(self._shelf.publish, files), strict=True)), archive)
+
+    def _draw(self, job: Job, names: list[str], folder: Path) -> None:
+        readouts = job.readouts()
+        for name in names:
+            self._rows[name], self._drawn[name] = self._row(name, job.parts[name], folder) | readouts[name], job
+
+    def _row(self, name: str, samples: np.ndarray, folder: Path) -> dict[str, Any]:
+        audio = write_preview(folder / f"{name}-preview.wav", samples, self._job.mix.rate, self._gain)
+        return {
+            "audio": self._shelf.publish(audio),
+            "image": self._shelf.publish(self._pictures.draw(samples, folder / f"{name}.png")),
+            "presence": self._job.separation.presence.get(name) if self._job.mode == "none" else None,
+            "colour": COLOURS.get(name),
+            "share": None,
         }
-        for name, readout in readouts.items()
-    ]
-    archive = publish(write_archive(folder / "stems.zip", list(files.values())))
-    return _TEMPLATES.get_template("stems.html").render(
-        job=job, rows=rows, archive=archive, pictures=pictures, span=RANGE, colours=scale_colours()
-    )
+
+    def _render(self, job: Job, downloads: Mapping[str, str], archive: str | None) -> str:
+        return _TEMPLATES.get_template("stems.html").render(
+            job=job,
+            rows=self._rows,
+            downloads=downloads,
+            archive=archive,
+            stale=None if archive else RESIDUAL,
+            pictures=self._pictures,
+            span=RANGE,
+            colours=scale_colours(),
+            **self._fixed,
+        )
 
 
-def scores_view(scores: Mapping[str, Scores] | None, pending: bool = False) -> str:
+def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False) -> str:
+    """In mode query the table follows the slider, and so leaves out BSS Eval, which is slow."""
     if scores is None:
         return ""
-    template = _TEMPLATES.get_template("scores.html")
-    return template.render(scores=scores, mean=mean_scores(scores.values()), titles=TITLES, pending=pending)
+    slow, query = ("sdr", "sir", "sar"), mode == "query"
+    titles = {key: title for key, title in TITLES.items() if not (query and key in slow)}
+    return _TEMPLATES.get_template("scores.html").render(
+        scores=scores, mean=None if query else mean_scores(scores.values()), titles=titles, pending=slow * pending
+    )

@@ -1,0 +1,74 @@
+"""The grid that `song` hears: single bins below 1.6 kHz, where pitch matters, and ever wider bands above."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+RATE, WINDOW, HOP = 32000, 2560, 640
+BINS, BANDS, FEATURES = WINDOW // 2, 256, 10
+
+_WIDTHS = torch.cat([torch.ones(BANDS // 2), 1.0277 ** torch.arange(BANDS // 2)])
+_BAND_OF_BIN = torch.bucketize(torch.arange(BINS) + 0.5, _WIDTHS.cumsum(0)).clamp(max=BANDS - 1)
+_SIZES = _BAND_OF_BIN.bincount().float()
+_CENTRES = _SIZES.cumsum(0) - (_SIZES + 1) / 2  # in bins
+_RELATIVES = _BAND_OF_BIN[
+    (torch.tensor([1 / 2, 2 / 3, 3 / 2, 2])[:, None] * _CENTRES).round().long().clamp(max=BINS - 1)
+]
+
+
+def band_of(hertz: Tensor) -> Tensor:
+    """The top band reaches on past what the network hears."""
+    return _BAND_OF_BIN.to(hertz.device)[(hertz * (WINDOW / RATE)).round().long().clamp(max=BINS - 1)]
+
+
+def octaves() -> Tensor:
+    """(BANDS,) centres, in octaves above 31.25 Hz."""
+    return (_CENTRES * (RATE / WINDOW / 31.25)).clamp(min=1).log2()
+
+
+def spread(values: Tensor) -> Tensor:
+    """(..., BANDS) to (..., BINS)."""
+    return values[..., _BAND_OF_BIN]
+
+
+def pool(values: Tensor) -> Tensor:
+    """Sums (..., BINS) to (..., BANDS)."""
+    rows = values.reshape(-1, BINS)
+    bands = _BAND_OF_BIN.to(values.device).expand_as(rows)
+    return rows.new_zeros(len(rows), BANDS).scatter_add_(1, bands, rows).view(*values.shape[:-1], BANDS)
+
+
+def spectrum_of(audio: Tensor) -> Tensor:
+    """(..., samples) to complex (..., frames, BINS), with no padding."""
+    taper = torch.hann_window(WINDOW, device=audio.device)
+    return torch.fft.rfft(audio.unfold(-1, WINDOW, HOP) * taper)[..., :BINS]
+
+
+def power_of(spectrum: Tensor) -> Tensor:
+    """Complex (..., BINS) to (..., BANDS)."""
+    return pool(spectrum.real.square() + spectrum.imag.square())
+
+
+def levels(power: Tensor) -> Tensor:
+    """Logarithms of (..., frames, BANDS) that are the same at any gain."""
+    return torch.log(power / (power.mean((-2, -1), keepdim=True) + 1e-12) + 2e-4) / 5 + 0.7
+
+
+def features(spectrum: Tensor) -> Tensor:
+    """Complex (channels, frames, BINS) to (frames, BANDS, FEATURES).
+
+    Channels are joined by power, and phases only ever compared within one, so out-of-phase stereo does not cancel.
+    """
+    level = levels(power_of(spectrum).sum(0))
+    # The turn of phase between frames gives a partial's exact frequency, and that between bins a hit's exact time.
+    usual = torch.tensor([1, -1j, -1, 1j], device=spectrum.device).repeat(BINS // 4)
+    in_time = F.pad((spectrum[:, 1:] * spectrum[:, :-1].conj()).sum(0) * usual, (0, 0, 1, 0))
+    in_frequency = F.pad((spectrum[..., 1:] * spectrum[..., :-1].conj()).sum(0), (1, 0))
+    phases = []
+    for turn in (in_time, in_frequency):
+        real, imaginary = pool(turn.real), pool(turn.imag)
+        size = torch.hypot(real, imaginary)
+        size = size + 1e-4 * size.mean() + 1e-12
+        phases += [real / size, imaginary / size]
+    relatives = level[:, _RELATIVES.to(level.device)].unbind(1)
+    return torch.stack([level, 2 * (level - level.mean(0)), *relatives, *phases], -1)

@@ -1,0 +1,104 @@
+"""Meta's pretrained HT Demucs, through the `demucs` package, with a flagship's latent space for queries."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..audio.clip import fit_length, resample
+from ..conditioning.atlas import Atlas
+from ..conditioning.sphere import closeness
+from ..errors import SepdemoError
+from ..hub import fetch_file
+from ..instruments import SONG
+from .base import Decoder, Plan, Separator
+
+# The package's loader imports whatever class a checkpoint names, so only these repositories are ever loaded.
+_RELEASES = {
+    "htdemucs": ("adefossez/HTDemucs", "htdemucs.yaml", SONG),
+    "htdemucs-6s": ("adefossez/HTDemucs-6s", "htdemucs_6s.yaml", (*SONG, "guitar", "piano")),
+}
+
+
+class HTDemucs(Separator):
+    modes, sample_rate = ("none", "labels", "query"), 44100
+    grain, chunk_grains, overlap, listening_share = 1764, 195, 0.25, 0.97  # its own 7.8 s and overlap
+    about_queries = (
+        "HT Demucs takes no query. The target is a blend of its whole stems, each weighted by how close it lies "
+        "to the query in the latent space of the model song."
+    )
+
+    def __init__(self, name: str, guide: Separator, atlas: Atlas) -> None:
+        """Nothing is downloaded until `fetch` or `listen`. `guide` encodes queries, and `atlas` is its own."""
+        super().__init__()
+        if name not in _RELEASES:
+            raise SepdemoError(f"There is no HT Demucs called {name!r}. Choose from: {', '.join(_RELEASES)}.")
+        self._name, self._guide, self._lock = name, guide, threading.Lock()
+        self._repository, self._bag_file, self.sources = _RELEASES[name]
+        self._means = np.array([atlas.find(source) for source in self.sources], np.float32)
+        self._bag: Any = None
+
+    def fetch(self, progress: Callable[[float], object] | None = None) -> None:
+        with self._lock:
+            if self._bag is None:
+                self._bag = self._load(progress)
+
+    def _load(self, progress: Callable[[float], object] | None) -> Any:
+        import yaml
+        from demucs.apply import BagOfModels
+        from demucs.hf import load_safetensors_model
+
+        advice = f"The model {self._name!r} needs it once. Go online, or use the bundled model 'song'."
+        listing = fetch_file(self._repository, self._bag_file, advice, lambda done: None)
+        bag = yaml.safe_load(listing.read_bytes())
+        files = [fetch_file(self._repository, f"{name}.safetensors", advice, progress) for name in bag["models"]]
+        try:
+            with torch.random.fork_rng(devices=[]):
+                models = [load_safetensors_model(file) for file in files]
+        except Exception as error:  # the loader has no error of its own
+            raise SepdemoError(
+                f"The download of {self._name!r} is damaged. Delete {str(listing.parents[2])!r} to fetch it again."
+            ) from error
+        return BagOfModels(models, bag.get("weights"), bag.get("segment")).eval()
+
+    def listen(self, chunk: Tensor) -> Tensor:
+        """(sources, channels, samples). It takes stereo alone, so channels go in pairs, and an odd one twice."""
+        from demucs.apply import apply_model
+
+        self.fetch()
+        order, stems = [self._bag.sources.index(name) for name in self.sources], []
+        for channels in chunk.split(2):
+            scale = channels.std()
+            if scale < 1e-8:
+                stems.append(channels.new_zeros(len(order), *channels.shape))
+                continue
+            # With shifts it would be random, and the engine has already split the clip.
+            output = (
+                apply_model(self._bag, (channels / scale).expand(1, 2, -1), shifts=0, split=False)[0, order] * scale
+            )
+            stems.append(output if len(channels) == 2 else output.mean(1, keepdim=True))
+        return torch.cat(stems, 1)
+
+    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        length = chunk.shape[-1]
+        stems = (heard[self.sources.index(name)].numpy() for name in plan.stems)
+        converted = [fit_length(resample(stem, self.grain, length // self.chunk_grains), length) for stem in stems]
+        return torch.from_numpy(np.stack(converted))
+
+    @property
+    def encoder(self) -> Separator:
+        return self._guide
+
+    def mean_latents(self) -> Tensor:
+        return torch.from_numpy(self._means)
+
+    def decoder(self, heard: Tensor, chunk: Tensor, rate: int) -> Decoder:
+        stems = self.separate(heard, Plan(self.sources), chunk, rate)
+
+        def decode(latent: Tensor) -> Tensor:
+            return torch.tensordot(torch.from_numpy(closeness(latent.numpy(), self._means, 2)).float(), stems, 1)
+
+        return decode

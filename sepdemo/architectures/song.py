@@ -1,0 +1,69 @@
+"""`song`: the band network, put to work on whole recordings."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ..audio.masking import Spectrum
+from ..instruments import SONG
+from . import bands
+from .band_network import BandNetwork, Cells
+from .base import Decoder, Plan, Separator
+
+
+class Song(Separator):
+    sources, modes, sample_rate, grain = SONG, ("none", "labels", "query"), bands.RATE, bands.HOP
+    chunk_grains, overlap = 319, 0.25
+
+    def __init__(self, *, frames: int, widths: list[int], depth: int) -> None:
+        """`frames` is the length of a training example. The network itself takes any even number."""
+        super().__init__()
+        if frames < 2 or frames % 2:
+            raise ValueError("frames must be even")
+        self.frames = frames
+        self.network = BandNetwork(len(SONG), widths, depth)
+
+    def hidden_matrices(self) -> Iterable[nn.Parameter]:
+        hidden = ("encoder", "core", "decoder", "down.1", "down.2", "up.1", "up.2", "frame_in")
+        return (p for name, p in self.network.named_parameters() if name.startswith(hidden) and p.ndim > 1)
+
+    def listen(self, chunk: Tensor) -> Cells:
+        cells = self.network(bands.features(_spectrum(chunk))[None])
+        return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
+
+    @torch.inference_mode()
+    def hears_an_ensemble(self, chunks: Iterable[Tensor]) -> bool:
+        """Whether chunks, as `listen` takes them, are chamber music rather than a song. Loud ones count most."""
+        return sum(float(self.listen(chunk).ensemble.tanh() * chunk.std()) for chunk in chunks) > 0
+
+    def separate(self, heard: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        spectrum, shares = self._analyse(chunk, rate), heard.logits[0].float().permute(2, 0, 1).softmax(0)
+        band = bands.band_of(spectrum.hertz)
+        return torch.stack([spectrum.masked(shares[SONG.index(name)][:, band]) for name in plan.stems])
+
+    def encode(self, chunks: Iterable[Tensor]) -> Tensor:
+        return self.network.encode(torch.cat([bands.power_of(_spectrum(chunk)).sum(0) for chunk in chunks]))
+
+    def mean_latents(self) -> Tensor:
+        return self.network.class_latents
+
+    def decoder(self, heard: Cells, chunk: Tensor, rate: int) -> Decoder:
+        spectrum = self._analyse(chunk, rate)
+        band = bands.band_of(spectrum.hertz)
+        logits, timbre = (cells.flatten(1, 2).mT.float().contiguous() for cells in (heard.logits, heard.timbre))
+        shares = logits.softmax(1)
+
+        def decode(latent: Tensor) -> Tensor:
+            mask = self.network.match(shares, timbre, latent[None, None]).view(-1, bands.BANDS)
+            return spectrum.masked(mask.gather(1, band.expand(len(mask), -1)))
+
+        return decode
+
+    def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+        return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
+
+
+def _spectrum(chunk: Tensor) -> Tensor:
+    return bands.spectrum_of(F.pad(chunk, (bands.WINDOW // 2, bands.WINDOW // 2)))

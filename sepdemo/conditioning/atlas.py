@@ -1,0 +1,49 @@
+"""`atlas.json`: the known places in a model's latent space."""
+
+import functools
+from typing import Literal
+
+import numpy as np
+
+from ..cards import Record
+from .sphere import closeness, unit
+
+
+class Example(Record):
+    name: str
+    instrument: str
+    kind: str
+    latent: tuple[float, ...]
+    place: tuple[float, float]  # on the map
+
+
+class Atlas(Record):
+    format_version: Literal[1] = 1
+    means: dict[str, tuple[float, ...]] = {}
+    examples: tuple[Example, ...] = ()
+
+    @functools.cached_property
+    def _latents(self) -> np.ndarray:
+        return np.array([example.latent for example in self.examples], np.float32)
+
+    def find(self, name: str) -> np.ndarray | None:
+        """The mean latent of an instrument or of a kind of example, or the latent of one example."""
+        if name in self.means:
+            return unit(np.array(self.means[name]))
+        fits = [name.casefold() in (example.kind, example.name.casefold()) for example in self.examples]
+        return unit(self._latents[fits].mean(0)) if any(fits) else None
+
+    def names(self) -> list[str]:
+        """All that `find` knows, from the broadest."""
+        kinds = sorted(example.kind for example in self.examples)
+        return list(dict.fromkeys([*self.means, *kinds, *(example.name for example in self.examples)]))
+
+    def nearest(self, latent: np.ndarray, count: int = 5) -> dict[str, float]:
+        """Examples by name, with their cosine distances, nearest first."""
+        distances = (1 - self._latents.reshape(-1, len(latent)) @ latent).clip(0, 2)
+        return {self.examples[n].name: float(distances[n]) for n in distances.argsort()[:count]}
+
+    def place(self, latent: np.ndarray) -> tuple[float, float]:
+        """t-SNE cannot place a new point, so it goes among the examples that it is nearest to."""
+        x, y = closeness(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
+        return float(x), float(y)

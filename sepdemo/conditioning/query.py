@@ -1,0 +1,107 @@
+"""Queries as people give them: names, clips, and spans of the mix."""
+
+import numbers
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..audio.clip import Audio
+from ..audio.decode import to_audio
+from ..errors import SepdemoError
+from ..instruments import find_instrument
+
+MOST_REFINEMENTS = 5
+
+_SILENT = 1e-4  # -80 dBFS, which is above the dither of a 16-bit file
+_TIME = r"\s*(?:(\d{1,4}):)?(\d{1,6}(?:\.\d*)?)\s*s?\s*"
+
+
+class Span(NamedTuple):
+    start: float  # seconds
+    end: float
+
+    def cut(self, mix: Audio) -> Audio:
+        name = f"The span from {self.start:g} to {self.end:g} s"
+        if not 0 <= self.start < min(self.end, mix.seconds) or self.end > mix.seconds + 0.1:
+            raise SepdemoError(
+                f"{name} is no part of the mix. Give a start and a later end from 0 to {mix.seconds:.1f}."
+            )
+        samples = mix.samples[:, round(self.start * mix.rate) : round(self.end * mix.rate)]
+        return _audible(Audio(samples, mix.rate), name)
+
+
+Sound = str | Span | Audio  # a string is a name, and never a path
+
+
+@dataclass(frozen=True)
+class Query:
+    """The latents of the sounds at each end are averaged."""
+
+    sounds: tuple[Sound, ...]
+    towards: tuple[Sound, ...] = ()
+    alpha: float = 0.0
+    refine: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.sounds:
+            raise SepdemoError("There is no query. Give a query: an instrument, a clip, or a span of the mix.")
+        if not isinstance(self.alpha, numbers.Real) or not 0 <= self.alpha <= 1:
+            raise SepdemoError(f"alpha is {self.alpha!r}. Give a number from 0 (the query) to 1 (towards).")
+        if self.alpha and not self.towards:
+            raise SepdemoError("alpha moves towards a second query, but there is none. Give `towards` too.")
+        if not isinstance(self.refine, numbers.Integral) or not 0 <= self.refine <= MOST_REFINEMENTS:
+            raise SepdemoError(f"refine is {self.refine!r}. Give a whole number from 0 to {MOST_REFINEMENTS}.")
+
+    def check_spans(self, mix: Audio) -> None:
+        for sound in self.sounds + self.towards:
+            if isinstance(sound, Span):
+                sound.cut(mix)
+
+    @property
+    def names(self) -> list[str]:
+        return [sound for sound in self.sounds + self.towards if isinstance(sound, str)]
+
+
+def read_sounds(value: Any) -> tuple[Sound, ...]:
+    """One sound or a list of them, from Python or the command line. Text may be a path: never pass a visitor's."""
+    if value is None:
+        return ()
+    if isinstance(value, str) and not _is_path(value):
+        return (from_text(value),)
+    if isinstance(value, list | tuple):
+        numeric = [isinstance(item, numbers.Real) for item in value]
+        if numeric == [True, True]:
+            return (Span(*map(float, value)),)
+        if not any(numeric):
+            return tuple(sound for item in value for sound in read_sounds(item))
+    return (read_clip(value),)
+
+
+def read_clip(source: Any) -> Audio:
+    name = repr(Path(source).name) if isinstance(source, str | os.PathLike) else "clip"
+    return _audible(to_audio(source), f"The query {name}")
+
+
+def _is_path(text: str) -> bool:
+    """Text that looks like one counts, so that a missing file is reported as missing. An example's name has a colon."""
+    looks_like_one = ": " not in text and re.search(r"[/\\]|\.[a-zA-Z]\w{1,4}$", text)
+    return bool(looks_like_one) or os.path.isfile(text)  # noqa: PTH113 (a Path raises if the text is too long)
+
+
+def from_text(text: str) -> str | Span:
+    """A span such as `12-17` or `1:02.5-1:10`, or else a name."""
+    if match := re.fullmatch(f"{_TIME}[-\N{EN DASH}]{_TIME}", text):
+        return Span(*(60 * int(match[n] or 0) + float(match[n + 1]) for n in (1, 3)))
+    return find_instrument(text) or text.strip()
+
+
+def is_silent(clip: Audio) -> bool:
+    return not clip.samples.size or bool(clip.samples.std(-1).max() < _SILENT)
+
+
+def _audible(clip: Audio, name: str) -> Audio:
+    if is_silent(clip):
+        raise SepdemoError(f"{name} is silent. Use a stretch in which the sound that you want is playing.")
+    return clip

@@ -1,0 +1,50 @@
+"""From a query to the arc of latents along which the slider moves."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .audio.clip import Audio
+from .conditioning.atlas import Atlas
+from .conditioning.query import Query, Sound, Span, is_silent
+from .conditioning.sphere import slerp, unit
+from .engine import Hearing, Progress, encode, stage
+
+
+class Arc(NamedTuple):
+    start: np.ndarray  # unit latents; without a second query, the same one twice
+    end: np.ndarray
+
+    def at(self, alpha: float) -> np.ndarray:
+        return slerp(self.start, self.end, alpha)
+
+
+def find_arc(query: Query, hearing: Hearing, atlas: Atlas, progress: Progress) -> Arc:
+    """Each end is refined by itself, so that every position between them still costs one decoding."""
+    ends = [sounds for sounds in (query.sounds, query.towards) if sounds]
+    latents = []
+    for number, sounds in enumerate(ends):
+        steps = np.linspace(number, number + 1, 2 * query.refine + 2) / len(ends)
+        stages = (stage(progress, start, end) for start, end in itertools.pairwise(steps))
+        latent = _average(sounds, hearing, atlas, next(stages))
+        for _ in range(query.refine):
+            output = Audio(hearing.decode(latent, next(stages)), hearing.mix.rate)
+            if not is_silent(output):
+                latent = encode(hearing.model, output, next(stages))
+        latents.append(latent)
+    return Arc(latents[0], latents[-1])
+
+
+def _average(sounds: Sequence[Sound], hearing: Hearing, atlas: Atlas, progress: Progress) -> np.ndarray:
+    latents = []
+    for number, sound in enumerate(sounds):
+        if isinstance(sound, str):
+            latents.append(atlas.find(sound))
+        else:
+            clip = sound.cut(hearing.mix) if isinstance(sound, Span) else sound
+            latents.append(
+                encode(hearing.model, clip, stage(progress, number / len(sounds), (number + 1) / len(sounds)))
+            )
+    return unit(np.array(latents).mean(0))

@@ -1,0 +1,53 @@
+"""Encodes solos from the training data, and lays them out as the map of a model's latent space."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.manifold import TSNE
+
+from ..architectures.base import Separator
+from ..audio.clip import Audio
+from ..conditioning.atlas import Atlas, Example
+from ..conditioning.sphere import unit
+from ..engine import encode
+from ..metrics import level
+
+_EACH_KIND = 24
+_QUIETEST = -35  # dBFS; the samples peak at about full scale, so anything below is a rest
+
+
+class Sound(NamedTuple):
+    instrument: str
+    kind: str  # finer than the instrument where that is known: a hi-hat, a piano
+    source: str
+    audio: Audio
+
+
+def draw_atlas(model: Separator, sounds: Iterable[Sound], seed: int) -> Atlas:
+    found: dict[str, tuple[Sound, np.ndarray]] = {}
+    counts: Counter[str] = Counter()
+    for sound in sounds:
+        name = f"{sound.kind}: {sound.source}".replace("_", " ")
+        if name not in found and counts[sound.kind] < _EACH_KIND and (level(sound.audio.samples) or -99) > _QUIETEST:
+            found[name] = sound, encode(model, sound.audio)
+            counts[sound.kind] += 1
+    latents = np.array([latent for _, latent in found.values()])
+    places = np.zeros((len(found), 2))
+    if len(found) > 3:
+        layout = TSNE(perplexity=min(20, len(found) / 3), metric="cosine", init="random", random_state=seed)
+        places = layout.fit_transform(latents)
+    examples = [
+        Example(name=name, instrument=sound.instrument, kind=sound.kind, latent=_short(latent), place=_short(place))
+        for (name, (sound, latent)), place in zip(found.items(), places, strict=True)
+    ]
+    means = zip(model.sources, model.mean_latents().numpy(), strict=True)
+    return Atlas(
+        means={name: _short(unit(latent)) for name, latent in means},
+        examples=tuple(sorted(examples, key=lambda example: (example.instrument, example.name))),
+    )
+
+
+def _short(values: np.ndarray) -> tuple[float, ...]:
+    return tuple(round(float(value), 4) for value in values)
