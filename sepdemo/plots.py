@@ -43,7 +43,7 @@ def mel_decibels(samples: np.ndarray, rate: int) -> np.ndarray:
     frames = torch.nn.functional.pad(torch.from_numpy(samples), (size // 2, size // 2)).unfold(-1, size, 1)
     blocks = []
     for block in torch.from_numpy(centres).split(32):
-        squares = torch.view_as_real(torch.fft.rfft(frames.index_select(1, block) * taper)).square_().sum(0)
+        squares = torch.view_as_real(torch.fft.rfft(frames[:, block] * taper)).square_().sum(0)
         blocks.append((squares[..., 0] + squares[..., 1]) @ _mel_bank(size, rate))
     power = torch.cat(blocks).view(_COLUMNS, per_column, _ROWS).mean(1) / len(samples)
     return (10 * power.clamp(1e-20, 1e30).log10()).T.numpy()
