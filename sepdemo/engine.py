@@ -125,7 +125,10 @@ def encode(model: Separator, query: Audio, progress: Progress = ignore) -> np.nd
     return unit(model.encoder.encode(clip.resampled(number) for number in clip.each(progress)).numpy())
 
 
-def sample(model: Separator, audio: Audio, count: int) -> list[Tensor]:
-    """Up to `count` chunks from all over a clip, as the model's `listen` takes them."""
+@torch.inference_mode()
+def ensemble_odds(model: Separator, audio: Audio) -> float:
+    """The model's log odds that a clip is chamber music, from a few chunks. Loud ones count most."""
     clip = Chunked(model, audio)
-    return [clip.resampled(number) for number in clip.some(count)]
+    chunks = [clip.resampled(number) for number in clip.some(4)]
+    weights = np.array([float(chunk.std()) for chunk in chunks])
+    return float(weights @ [model.ensemble_odds(model.listen(chunk)) for chunk in chunks] / (weights.sum() + 1e-12))

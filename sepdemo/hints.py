@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import zoo
-from .architectures.song import Song
 from .audio.clip import Audio
 from .cards import Card
 from .conditioning.labels import read_labels
 from .conditioning.query import Query, read_sounds
-from .engine import sample
+from .engine import ensemble_odds
 from .errors import SepdemoError
 from .zoo import Model
 
@@ -67,12 +66,11 @@ def candidates(name: str | None, hints: Hints) -> list[Model]:
 
 
 def choose(models: Sequence[Model], mix: Audio) -> Model:
-    """Between the two flagships, `song` decides from a few stretches of the mix."""
+    """Between the two flagships, the evidence of both decides."""
     if len(models) == 1:
         return models[0]
     chamber, song = models
-    assert isinstance(song.separator, Song)
-    return chamber if song.separator.hears_an_ensemble(sample(song.separator, mix, 4)) else song
+    return chamber if sum(ensemble_odds(model.separator, mix) for model in models) >= 0 else song
 
 
 def require_mode(card: Card, mode: str) -> None:

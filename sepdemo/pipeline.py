@@ -69,12 +69,14 @@ class Separation:
         self.mix, self.model, query = mix, model, hints.query
         if query:
             query.check_spans(mix)
-        heard = model.separator.listening_share / (1 + (query.refine if query else 0))
+        rounds, share = 1 + (query.refine if query else 0), model.separator.listening_share
+        heard, found = share / rounds, 1 - (1 - share) / rounds  # how far along the progress bar each stage ends
         self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), keep_decoders=live)
-        found = 1 - (1 - model.separator.listening_share) / (1 + (query.refine if query else 0))
-        self.arc = query and find_arc(query, self.hearing, model.atlas, stage(progress, heard, found))
-        latent = self.arc.at(query.alpha) if query and self.arc else None
-        self.result, self.presence = self._follow(Condition(hints.labels, latent), stage(progress, found, 1))
+        self.arc, condition = None, Condition(hints.labels)
+        if query:
+            self.arc = find_arc(query, self.hearing, model.atlas, stage(progress, heard, found))
+            condition = Condition(latent=self.arc.at(query.alpha))
+        self.result, self.presence = self._follow(condition, stage(progress, found, 1))
 
     def at(self, alpha: float) -> Result:
         """The result at another position of a query's slider."""

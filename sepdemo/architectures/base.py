@@ -49,6 +49,10 @@ class Separator(nn.Module, ABC):
     def separate(self, heard: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         """The same chunk at the input's rate (channels, samples) to (stems, channels, samples)."""
 
+    def ensemble_odds(self, heard: Any) -> float:
+        """Its evidence, as log odds, that a chunk is chamber music and not a song."""
+        return 0.0
+
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """The weights that Muon trains. AdamW takes the rest."""
         return ()

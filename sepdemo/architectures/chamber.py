@@ -44,6 +44,10 @@ class Chamber(Separator):
         stems = tuple(CHAMBER[index] for index in players if index < len(CHAMBER))
         return Plan(stems, dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False)), others_play)
 
+    def ensemble_odds(self, heard: Heard) -> float:
+        """Singers, guitars and pianos are the class of other sounds."""
+        return -float(self.network.presence(heard.notes)[:, -1].mean().clamp(-5, 5))
+
     def separate(self, heard: Heard, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         indices = [CHAMBER.index(name) for name in plan.stems]
         labels = chunk.new_zeros(2, len(CHAMBER) + 1)

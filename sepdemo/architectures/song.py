@@ -12,6 +12,8 @@ from . import bands
 from .band_network import BandNetwork, Cells
 from .base import Decoder, Plan, Separator
 
+_FEW_ENSEMBLES = 2.75  # the log odds against an ensemble among its training examples, which the network has learnt
+
 
 class Song(Separator):
     sources, modes, sample_rate, grain = SONG, ("none", "labels", "query"), bands.RATE, bands.HOP
@@ -33,10 +35,8 @@ class Song(Separator):
         cells = self.network(bands.features(_spectrum(chunk))[None])
         return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
 
-    @torch.inference_mode()
-    def hears_an_ensemble(self, chunks: Iterable[Tensor]) -> bool:
-        """Whether chunks, as `listen` takes them, are chamber music rather than a song. Loud ones count most."""
-        return sum(float(self.listen(chunk).ensemble.tanh() * chunk.std()) for chunk in chunks) > 0
+    def ensemble_odds(self, heard: Cells) -> float:
+        return float(heard.ensemble) + _FEW_ENSEMBLES
 
     def separate(self, heard: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         spectrum, shares = self._analyse(chunk, rate), heard.logits[0].float().permute(2, 0, 1).softmax(0)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.manifold import TSNE
@@ -49,5 +49,5 @@ def draw_atlas(model: Separator, sounds: Iterable[Sound], seed: int) -> Atlas:
     )
 
 
-def _short(values: np.ndarray) -> tuple[float, ...]:
+def _short(values: np.ndarray) -> Any:
     return tuple(round(float(value), 4) for value in values)

@@ -80,7 +80,7 @@ class Songs:
     def ensemble(self, rng: np.random.Generator) -> Arrangement:
         """Chamber music, from which the network learns when to leave a recording to `chamber`."""
         tracks = self._chamber(rng)
-        return {PITCHED: [tracks[0]._replace(samples=sum(track.samples for track in tracks))] if tracks else []}
+        return {PITCHED: [tracks[0]._replace(samples=np.sum([track.samples for track in tracks], 0))] if tracks else []}
 
     def _chamber(self, rng: np.random.Generator) -> list[Track]:
         assert self._ensembles is not None

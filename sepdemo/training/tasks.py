@@ -1,6 +1,6 @@
 """For each architecture, what one training step draws and scores, and which sounds go on its map."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,7 +79,7 @@ def _song(model: Song, recipe: Recipe, root: Path) -> Task:
     return Task(losses, sounds)
 
 
-def _ensembles(root: Path, data: Data, kinds: dict[str, float], length: int) -> Ensembles:
+def _ensembles(root: Path, data: Data, kinds: Mapping[str, float], length: int) -> Ensembles:
     rendered = [note for font in _fonts(data) for note in soundfonts.load_soundfont(font)]
     solos = corpus.load_phrases(root) + corpus.load_stems(root)
     return Ensembles(corpus.load_notes(root), rendered, solos, load_scores(data.scores), kinds, length)

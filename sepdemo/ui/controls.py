@@ -88,7 +88,7 @@ class HintControls:
         modes, instruments, known = _choices(name)
 
         def kept(values: Sequence[str | None], choices: list[tuple[str, str]]) -> list[str | None]:
-            return [value for value in values if value in (choice for _, choice in choices)]
+            return [value for value in values if value in [choice for _, choice in choices]]
 
         return (
             gr.update(info=_AUTOMATIC if name == AUTO else zoo.load(name).card.description),
