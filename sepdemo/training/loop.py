@@ -43,12 +43,14 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
     last = min(schedule.steps, schedule.steps if stop_at is None else stop_at)
     recent: list[dict[str, float]] = []
     clock = time.process_time()
+    drawn = task.draw(np.random.default_rng([recipe.seed, team.rank, state.step]))
     with tqdm(desc=recipe.name, initial=state.step, total=last, disable=not team.leads, mininterval=1) as bar:
         while state.step < last:
-            losses = task.losses(np.random.default_rng([recipe.seed, team.rank, state.step]))
+            losses = task.losses(*drawn)
             total = _weigh(losses, recipe.loss)
             total.backward()
-            team.average_gradients(state.model.parameters())
+            with team.averaging_gradients(state.model.parameters()):
+                drawn = task.draw(np.random.default_rng([recipe.seed, team.rank, state.step + 1]))
             state.advance()
             recent.append({name: loss.item() for name, loss in {"total": total, **losses}.items()})
             bar.set_postfix(loss=f"{np.mean([row['total'] for row in recent[-50:]]):.2f}", refresh=False)

@@ -26,7 +26,8 @@ _AUDITIONS = 200  # songs drawn to fill the map
 
 
 class Task(NamedTuple):
-    losses: Callable[[np.random.Generator], dict[str, Tensor]]  # draws a step's batch, and returns its named losses
+    draw: Callable[[np.random.Generator], tuple]  # all that is random in one step
+    losses: Callable[..., dict[str, Tensor]]  # named losses, with what was drawn as its arguments
     sounds: Callable[[np.random.Generator], Iterator[Sound]]  # solos from the training data
 
 
@@ -36,9 +37,11 @@ def _chamber(model: Chamber, recipe: Recipe, root: Path) -> Task:
     studio, tone = effects.Studio(np.random.default_rng(recipe.seed), length), _tone(recipe)
     score_masks = _compiled(recipe, chamber_loss.mask_losses, *network.note_blocks, *network.label_blocks)
 
-    def losses(rng: np.random.Generator) -> dict[str, Tensor]:
+    def draw(rng: np.random.Generator) -> tuple[chamber_batches.Batch, Tensor]:
         batch = chamber_batches.draw_batch(rng, ensembles, studio, schedule.batch, tone)
-        noise = torch.from_numpy(rng.random((schedule.batch, chamber_batches.STEMS, LATENT + 2), np.float32))
+        return batch, torch.from_numpy(rng.random((schedule.batch, chamber_batches.STEMS, LATENT + 2), np.float32))
+
+    def losses(batch: chamber_batches.Batch, noise: Tensor) -> dict[str, Tensor]:
         levels = network.reader(batch.mix)
         with torch.autocast("cpu", torch.bfloat16, enabled=schedule.fast):
             return chamber_loss.chamber_losses(network, batch, levels, noise, score_masks)
@@ -47,7 +50,7 @@ def _chamber(model: Chamber, recipe: Recipe, root: Path) -> Task:
         for source, part in ensembles.auditions(rng):
             yield Sound(part.instrument, part.instrument, source, Audio(part.samples[None], recordings.RATE))
 
-    return Task(losses, sounds)
+    return Task(draw, losses, sounds)
 
 
 def _song(model: Song, recipe: Recipe, root: Path) -> Task:
@@ -64,9 +67,11 @@ def _song(model: Song, recipe: Recipe, root: Path) -> Task:
     desk = song_batches.Desk(np.random.default_rng(recipe.seed), length, _tone(recipe))
     score_masks = _compiled(recipe, song_loss.mask_losses, *network.encoder, *network.decoder)
 
-    def losses(rng: np.random.Generator) -> dict[str, Tensor]:
+    def draw(rng: np.random.Generator) -> tuple[song_batches.Batch, Tensor]:
         batch = song_batches.draw_batch(rng, songs, desk, schedule.batch)
-        noise = torch.from_numpy(rng.random((schedule.batch, song_batches.SOUNDS, LATENT + 2), np.float32))
+        return batch, torch.from_numpy(rng.random((schedule.batch, song_batches.SOUNDS, LATENT + 2), np.float32))
+
+    def losses(batch: song_batches.Batch, noise: Tensor) -> dict[str, Tensor]:
         with torch.autocast("cpu", torch.bfloat16, enabled=schedule.fast):
             return song_loss.song_losses(network, batch, noise, score_masks)
 
@@ -76,7 +81,7 @@ def _song(model: Song, recipe: Recipe, root: Path) -> Task:
                 for kind, source, track in tracks if stem in SONG else ():
                     yield Sound(stem, kind, source, Audio(track[None], bands.RATE))
 
-    return Task(losses, sounds)
+    return Task(draw, losses, sounds)
 
 
 def _ensembles(root: Path, data: Data, kinds: Mapping[str, float], length: int) -> Ensembles:

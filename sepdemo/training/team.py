@@ -30,10 +30,16 @@ class Team:
             distributed.all_reduce(values)
         return float(values)
 
-    def average_gradients(self, parameters: Iterable[nn.Parameter]) -> None:
-        if self.size > 1:
-            gradients = [p.grad for p in parameters if p.grad is not None]
-            flat = torch.cat([gradient.flatten() for gradient in gradients]) / self.size
-            distributed.all_reduce(flat)
-            for gradient, mean in zip(gradients, flat.split([g.numel() for g in gradients]), strict=True):
-                gradient.copy_(mean.view(gradient.shape))
+    @contextmanager
+    def averaging_gradients(self, parameters: Iterable[nn.Parameter]) -> Iterator[None]:
+        """The block runs while slower processes catch up. After it, all hold the mean gradients."""
+        if self.size == 1:
+            yield
+            return
+        gradients = [p.grad for p in parameters if p.grad is not None]
+        flat = torch.cat([gradient.flatten() for gradient in gradients]) / self.size
+        exchange = distributed.all_reduce(flat, async_op=True)
+        yield
+        exchange.wait()
+        for gradient, mean in zip(gradients, flat.split([g.numel() for g in gradients]), strict=True):
+            gradient.copy_(mean.view(gradient.shape))
