@@ -1,4 +1,4 @@
-"""Measures what `sepdemo evaluate` does not: the choice of model, queries, instrumentals and the top octave.
+"""Measures what `sepdemo evaluate` does not: the choice of model, pictures, queries, instrumentals and the top octave.
 
 Give it a data folder such as `sepdemo train` takes.
 """
@@ -14,6 +14,7 @@ from sepdemo import zoo
 from sepdemo.architectures import bands
 from sepdemo.audio.clip import Audio, fit_length, resample
 from sepdemo.audio.decode import audio_files
+from sepdemo.conditioning import Condition
 from sepdemo.engine import Hearing, encode
 from sepdemo.hints import FLAGSHIPS, choose, read_hints
 from sepdemo.metrics import si_sdr
@@ -21,6 +22,7 @@ from sepdemo.pieces import Piece, read_piece
 from sepdemo.pipeline import Separation
 from sepdemo.training.samples import load_hits, load_notes
 from sepdemo.training.sequencer import Sequencer
+from sepdemo.vision.pictures import picture_files
 
 QUERY_SECONDS = 5
 
@@ -39,6 +41,23 @@ def choice_of_model(songs: list[Piece], ensembles: list[Piece]) -> None:
     for name, pieces in (("song", songs), ("chamber", ensembles)):
         right = sum(choose(models, piece.mix).card.name == name for piece in pieces)
         print(f"Chose {name} for {right} of {len(pieces)} pieces that need it")
+
+
+def pictures(pieces: list[Piece], photos: Path) -> None:
+    """Regroups each piece's stems that have photos, and shows the model one photo of each player, three times over."""
+    model, by_sight, by_labels = zoo.load("chamber").separator, [], []
+    for number, piece in enumerate(pieces):
+        stems = {name: samples for name, samples in piece.stems.items() if picture_files(photos / name)}
+        if len(stems) > 1:
+            hearing = Hearing(model, Audio(np.sum(list(stems.values()), 0), piece.mix.rate))
+            labelled = hearing.separate(Condition(tuple(stems)))[0]
+            for turn in range(3):
+                files = [picture_files(photos / name) for name in stems]
+                seen = tuple(sepdemo.identify(each[(3 * number + turn) % len(each)]) for each in files)
+                found = hearing.separate(Condition(seen=seen))[0]
+                by_sight += [(truth, found.get(name, 0 * truth)) for name, truth in stems.items()]
+                by_labels += [(truth, labelled[name]) for name, truth in stems.items()]
+    print(f"{len(by_sight) // 3} stems by photos: {mean_score(by_sight)}; by labels {mean_score(by_labels)}")
 
 
 def queries_from_another_piece(pieces: list[Piece]) -> None:
@@ -114,7 +133,9 @@ def finer_queries(songs: list[Piece], root: Path) -> None:
 if __name__ == "__main__":
     root = Path(sys.argv[1])
     songs, karaoke = read_pieces(root, "songs/dev/*"), read_pieces(root, "karaoke/dev/*")
-    choice_of_model(songs + karaoke, read_pieces(root, "ensembles/dev/*"))
+    ensembles = read_pieces(root, "ensembles/dev/*")
+    choice_of_model(songs + karaoke, ensembles)
+    pictures(ensembles, root / "photos" / "dev")
     queries_from_another_piece(read_pieces(root, "ensembles/dev/bach10*"))
     fade(songs)
     instrumentals(songs + karaoke)

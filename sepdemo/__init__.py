@@ -6,8 +6,9 @@ from .errors import SepdemoError
 
 if TYPE_CHECKING:
     from .pipeline import separate
+    from .vision.scene import identify
 
-__all__ = ["SepdemoError", "models", "separate"]
+__all__ = ["SepdemoError", "identify", "models", "separate"]
 
 
 def models() -> list[dict[str, Any]]:
@@ -22,4 +23,8 @@ def __getattr__(name: str) -> Any:
         from .pipeline import separate
 
         return separate
+    if name == "identify":
+        from .vision.scene import identify
+
+        return identify
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

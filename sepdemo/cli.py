@@ -54,6 +54,9 @@ def _parser() -> argparse.ArgumentParser:
     separate.add_argument(
         "--labels", nargs="+", action="extend", help="the stems to return, as in violin,cello; detected if left out"
     )
+    separate.add_argument(
+        "--frame", metavar="FILE", nargs="+", action="extend", help="a picture or video of the players, or one of each"
+    )
     sounds: dict[str, Any] = {"metavar": "SOUND", "nargs": "+", "action": "extend"}
     separate.add_argument("--query", help="a clip, a name, or a span such as 1:02-1:10; several are averaged", **sounds)
     separate.add_argument("--towards", help="a second query", **sounds)
@@ -66,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     evaluate.set_defaults(command=_evaluate)
     evaluate.add_argument("folder", metavar="DIR", type=Path, help="holds a folder of stems for each piece")
     evaluate.add_argument("--model", help=model_help)
-    evaluate.add_argument("--mode", default="labels", help="none, labels (the default) or query")
+    evaluate.add_argument("--mode", default="labels", help="none, labels (the default), visual or query")
     evaluate.add_argument("--queries", metavar="DIR", type=Path, help="holds query clips (default: the mean latents)")
     evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
     evaluate.add_argument("--no-bss", action="store_true", help="leave out SDR, SIR and SAR, which are slow")
@@ -96,7 +99,9 @@ def _separate(options: argparse.Namespace) -> int:
     from .hints import candidates, choose, read_hints
     from .pipeline import Separation, named_parts
 
-    hints = read_hints(options.labels, None, options.query, options.towards, options.alpha, None, options.refine)
+    hints = read_hints(
+        options.labels, options.frame, options.query, options.towards, options.alpha, None, options.refine
+    )
     models, failures = candidates(options.model, hints), 0
     for path in options.mixes:
         try:
@@ -105,8 +110,10 @@ def _separate(options: argparse.Namespace) -> int:
             if len(models) > 1:
                 print(f"Chose the model {model.card.name} for {path.name!r}.", file=sys.stderr)
             with tqdm(total=1, leave=False, disable=None, bar_format="{l_bar}{bar}| {remaining}") as bar:
-                result = Separation(mix, model, hints, lambda done: bar.update(done - bar.n)).result
-            for file in write_parts(_unused_folder(options.output, path), named_parts(result), result.sample_rate):
+                separation = Separation(mix, model, hints, lambda done: bar.update(done - bar.n))
+            for doubt in separation.doubts():
+                print(doubt, file=sys.stderr)
+            for file in write_parts(_unused_folder(options.output, path), named_parts(separation.result), mix.rate):
                 print(str(file).encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
         except SepdemoError as error:  # one bad file does not stop the batch
             _complain(error)

@@ -17,6 +17,8 @@ from .errors import SepdemoError
 from .instruments import find_instrument, stem_name
 from .metrics import TITLES, Scores, format_decibels, mean_scores, score_stems
 from .pieces import Piece, read_piece
+from .vision.pictures import picture_files
+from .vision.scene import look
 
 BASELINES = {"mix": "Untouched mix", "ideal_ratio_mask": "Ideal ratio mask"}
 
@@ -75,13 +77,14 @@ def evaluate(
             known = tuple(name for name in piece.stems if name in model.sources)
             if not known:
                 raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(model.sources)}.")
+            seen = look(picture_files(folder)).chances() if mode == "visual" else ()
         except SepdemoError as error:
             raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error
         hearing = Hearing(model, piece.mix, keep_decoders=True)
         if mode == "query":
             estimates = {name: hearing.decode((queries or QueryClips(model)).latent(name, folder)) for name in known}
         else:
-            estimates, _ = hearing.separate(Condition(known if mode == "labels" else ()))
+            estimates, _ = hearing.separate(Condition(known if mode == "labels" else (), seen=seen))
         pieces[folder.name] = score_piece(piece, estimates, bss)
         for name, rows in (score_baselines(piece, bss) if baselines else {}).items():
             baseline_rows.setdefault(name, []).extend(rows.values())

@@ -12,6 +12,8 @@ from .conditioning.labels import read_labels
 from .conditioning.query import Query, read_sounds
 from .engine import ensemble_odds
 from .errors import SepdemoError
+from .vision.players import is_clear
+from .vision.scene import Scene, look
 from .zoo import Model
 
 AUTO = "auto"
@@ -23,6 +25,7 @@ class Hints:
     mode: str = "none"
     labels: tuple[str, ...] = ()
     query: Query | None = None
+    scene: Scene | None = None
 
 
 def read_hints(
@@ -35,13 +38,17 @@ def read_hints(
     refine: int = 0,
 ) -> Hints:
     """From the arguments of `separate`."""
-    if frame is not None or regions is not None:
-        return Hints("regions" if frame is None else "visual")
-    if query is None and towards is None and not alpha and not refine:
-        return Hints() if labels is None else Hints("labels", read_labels(labels))
-    if labels is not None:
-        raise SepdemoError("Labels and a query are different modes. Give one or the other.")
-    return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
+    if regions is not None:
+        return Hints("regions")
+    queried = query is not None or towards is not None or alpha or refine
+    given = {"labels": labels is not None, "a frame": frame is not None, "a query": queried}
+    if len(modes := [name for name, there in given.items() if there]) > 1:
+        raise SepdemoError(f"{modes[0].capitalize()} and {modes[1]} are different modes. Give one or the other.")
+    if queried:
+        return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
+    if frame is not None:
+        return Hints("visual", scene=look(frame))
+    return Hints() if labels is None else Hints("labels", read_labels(labels))
 
 
 def candidates(name: str | None, hints: Hints) -> list[Model]:
@@ -62,6 +69,9 @@ def candidates(name: str | None, hints: Hints) -> list[Model]:
         raise SepdemoError(f"No one model knows both {gaps[0][0]} and {gaps[-1][0]}. Separate them in two runs.")
     fitting = [model for model, gap in zip(models, gaps, strict=True) if not gap]
     names = set(hints.query.names if hints.query else ())
+    if hints.scene:
+        seen = {next(iter(chances)) for chances in hints.scene.chances() if is_clear(chances)}
+        names = {"other" if name in ("guitar", "piano") else name for name in seen}
     return [model for model in fitting if names <= set(model.card.instruments)] or fitting
 
 

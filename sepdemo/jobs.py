@@ -19,6 +19,7 @@ from .hints import Hints, candidates, choose
 from .metrics import Scores, level, shares
 from .pieces import Piece, read_piece
 from .pipeline import RESIDUAL, Result, Separation, named_parts
+from .vision.video import is_video
 
 MIX = "mix"
 
@@ -57,15 +58,17 @@ class Job:
             return None
         stems = self.result.stems
         estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
-        return score_piece(self.truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
+        scores = score_piece(self.truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
+        asked = {name: row for name, row in scores.items() if name in stems}
+        return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
     def warnings(self) -> list[str]:
-        found = []
+        found = self.separation.doubts()
         if not self.mix.samples.any():
             found.append("This recording is silent.")
         elif not self.result.stems:
             found.append("None of this model's instruments was heard. Name them to separate them anyway.")
-        elif self.mode == "labels" and (faint := self._faint_stems()):
+        elif self.mode in ("labels", "visual") and (faint := self._faint_stems()):
             found.append(f"Almost nothing was found for: {', '.join(faint).replace('_', ' ')}. Check who plays.")
         if self.truth and not self.truth.adds_up():
             found.append("The true stems do not add up to this mix. If they are another take's, the scores are wrong.")
@@ -81,6 +84,13 @@ class Job:
 def visitors_sounds(texts: Sequence[str] | None, uploads: Sequence[str] | None) -> tuple[Sound, ...]:
     """Their text is a name or a span, and never a path on the server."""
     return (*(from_text(str(text)) for text in texts or () if text), *map(read_clip, uploads or ()))
+
+
+def visitors_frames(uploads: Sequence[str] | None, mix: str | None) -> list[str]:
+    """Their pictures, or else the recording itself if it is a video."""
+    if not uploads and not (mix and is_video(Path(mix))):
+        raise SepdemoError("There is no picture yet. Add one of the players, or use a video as the recording.")
+    return list(uploads or [str(mix)])
 
 
 def run_job(

@@ -1,18 +1,23 @@
 """From a mix and a hint to stems."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .architectures.base import Plan
 from .audio.clip import Audio
 from .audio.decode import to_audio
 from .conditioning import Condition
+from .conditioning.visual import on_stems
 from .engine import Hearing, Progress, ignore, stage
 from .hints import Hints, candidates, choose, read_hints
+from .instruments import display_name
 from .querying import find_arc
+from .vision.players import is_clear
 from .zoo import Model
 
 RESIDUAL = "residual"
@@ -50,11 +55,15 @@ def separate(
     one, "target". A query is a clip, a name, `(start, end)` in seconds of the mix, or a list of these to average.
     `alpha` slerps it from 0 to 1 `towards` a second one. `refine` times, each is replaced by what it separates.
 
-    `frame` and `regions` are hints of other modes, and raise `SepdemoError` if the model lacks the mode.
+    With a `frame`, it has the instruments that are seen: in a picture or a video of the players, or in a list of
+    pictures, one for each. `regions` raises `SepdemoError` if the model lacks that mode.
     """
     hints = read_hints(labels, frame, query, towards, alpha, regions, refine)
     models, audio = candidates(None if model is None else str(model), hints), to_audio(mix)
-    return Separation(audio, choose(models, audio), hints).result
+    separation = Separation(audio, choose(models, audio), hints)
+    for doubt in separation.doubts():
+        warnings.warn(doubt, stacklevel=2)
+    return separation.result
 
 
 def named_parts(result: Result) -> dict[str, np.ndarray]:
@@ -67,27 +76,42 @@ class Separation:
 
     def __init__(self, mix: Audio, model: Model, hints: Hints, progress: Progress = ignore, live: bool = False) -> None:
         self.mix, self.model, query = mix, model, hints.query
+        self.scene, condition = hints.scene, Condition(hints.labels, seen=hints.scene.chances() if hints.scene else ())
         if query:
             query.check_spans(mix)
         rounds, share = 1 + (query.refine if query else 0), model.separator.listening_share
         heard, found = share / rounds, 1 - (1 - share) / rounds  # how far along the progress bar each stage ends
         self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), keep_decoders=live)
-        self.arc, condition = None, Condition(hints.labels)
+        self.arc = None
         if query:
             self.arc = find_arc(query, self.hearing, model.atlas, stage(progress, heard, found))
             condition = Condition(latent=self.arc.at(query.alpha))
-        self.result, self.presence = self._follow(condition, stage(progress, found, 1))
+        self.result, self.plan = self._follow(condition, stage(progress, found, 1))
 
     def at(self, alpha: float) -> Result:
         """The result at another position of a query's slider."""
         assert self.arc is not None
         return self._follow(Condition(latent=self.arc.at(alpha)), ignore)[0]
 
-    def _follow(self, condition: Condition, progress: Progress) -> tuple[Result, dict[str, float]]:
-        """The result, and how sure the model is that each instrument plays."""
+    def doubts(self) -> list[str]:
+        """About each player in the pictures who did not get the stem that was seen."""
+        doubts = []
+        for number, stem in enumerate(self.plan.seats):
+            assert self.scene is not None
+            chances, title = self.scene.players[number].chances, self.scene.title(number)
+            seen = f"looks like {display_name(next(iter(chances))).lower()}"
+            if not is_clear(chances):
+                seen = "shows no instrument clearly"
+            elif stem and on_stems(chances, self.model.separator.sources)[stem] > 0.1:
+                continue
+            outcome = f"By ear, it got the stem {stem}" if stem else "It got no stem from this model"
+            doubts.append(f"{title} {seen}. {outcome}. If that is wrong, name the instrument.")
+        return doubts
+
+    def _follow(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
         stems, plan = self.hearing.separate(condition, progress)
         residual = self.mix.samples.copy()
         for stem in stems.values():
             residual -= stem
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
-        return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan.presence
+        return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan

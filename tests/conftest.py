@@ -9,6 +9,8 @@ from sepdemo.audio.decode import audio_files
 from sepdemo.cli import main
 from sepdemo.pieces import read_piece
 
+pytest_plugins = ["browsing"]
+
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 

@@ -1,88 +1,26 @@
 """The app as people use it: in Chromium, and through its HTTP endpoint."""
 
 import io
-import os
 import shutil
-import socket
-import subprocess
-import sys
-import time
-import urllib.request
 import zipfile
 
 import numpy as np
 import pytest
 import soundfile
-from conftest import EXAMPLES, ROOT, tone
+from browsing import parts, player, separate, upload
+from conftest import EXAMPLES, tone
 from gradio_client import Client, handle_file
 from gradio_client.exceptions import AppError
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from sepdemo.metrics import si_sdr
 
 DUO = EXAMPLES / "violin_and_cello"
 
-expect.set_options(timeout=90_000)
-
 
 @pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("gradio")
-
-
-@pytest.fixture(scope="module")
-def address(cache):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(cache)}
-    settings |= {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(cache / "hub")}
-    with subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=cache, env=os.environ | settings) as server:
-        try:
-            for _ in range(600):
-                assert server.poll() is None, "The app stopped."
-                try:
-                    urllib.request.urlopen(f"http://127.0.0.1:{port}/").close()
-                    break
-                except OSError:
-                    time.sleep(0.2)
-            yield f"http://127.0.0.1:{port}/"
-        finally:
-            server.kill()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert program, "Put Chromium on PATH."
-    microphone = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=microphone)
-
-
-@pytest.fixture
-def page(browser, address):
-    page, errors = browser.new_page(), []
-    page.set_default_timeout(90_000)
-    page.on("pageerror", lambda error: errors.append(error))
-    page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
-    page.goto(address)
-    yield page
-    page.close()
-    assert not errors
-
-
-def upload(page, path):
-    page.locator("#mix input[type=file]").set_input_files(path)
-    expect(page.locator("#mix .file-preview")).to_be_visible()
-
-
-def separate(page):
-    page.get_by_role("button", name="Separate", exact=True).click()
-
-
-def parts(page):
-    return page.locator(".sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
+def environment(cache):
+    return {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(cache / "hub")}
 
 
 def test_an_upload_gives_stems_that_play_and_download(page, tmp_path, duo):
@@ -122,10 +60,6 @@ def test_an_example_takes_one_click_and_its_true_stems_leave_with_it(page):
     expect(page.locator("#scores table")).to_have_count(0)
 
 
-def player(page, part, field):
-    return page.locator(f"[data-part={part}] audio").evaluate(f"audio => audio.{field}")
-
-
 def heard(page, part):
     return soundfile.read(io.BytesIO(page.request.get(player(page, part, "src")).body()))[0].T
 
@@ -134,7 +68,7 @@ def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
     page.get_by_role("button", name="Example: song").click()
     expect(page.locator("#status")).to_contain_text("Chose the model song. Separated vocals, drums, bass, other.")
     page.get_by_label("Labels: I name them").check()
-    page.get_by_label("Other", exact=True).uncheck()
+    page.get_by_role("checkbox", name="Other").uncheck()
     separate(page)
     expect(page.locator("#status")).to_contain_text("Separated vocals, drums, bass.")
 
@@ -212,6 +146,11 @@ def test_offline_the_bundled_model_still_works(page):
     expect(page.locator("[data-part=vocals]")).to_be_visible()
 
 
+def test_offline_a_picture_says_what_is_missing(page):
+    page.get_by_role("button", name="Example: picture").click()
+    expect(page.locator("#status [role=alert]")).to_contain_text("Cannot download facebook/detr-resnet-50")
+
+
 def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, cache):
     soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 1800), 8000)
     upload(page, tmp_path / "long.wav")
@@ -242,7 +181,7 @@ def test_the_endpoint_returns_stems_and_scores(address, duo, tmp_path):
     cello, residual = (soundfile.read(file)[0].T for file in files)
     np.testing.assert_allclose(cello + residual, duo.mix.samples, atol=1e-4)
     assert report["scores"]["cello"]["si_sdr"] == pytest.approx(si_sdr(duo.stems["cello"], cello), abs=0.01)
-    assert list(report["parts"]) == ["cello", "residual"]
+    assert list(report["parts"]) == ["cello", "residual"] and list(report["scores"]) == ["cello"]
     _, report = client.predict(mix, query=["violin"], towards_clips=truth[:1], alpha=1, api_name="/separate")
     assert report["mode"] == "query" and next(iter(report["nearest"])).startswith("cello")
     with pytest.raises(AppError, match="Unknown instrument '&lt;b&gt;violin'"):

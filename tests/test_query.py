@@ -101,9 +101,9 @@ def test_refining_queries_with_the_output(song):
 
 
 def test_the_nearest_examples_can_be_queries_in_turn(song):
-    nearest = sepdemo.separate(song.mix, model="song", query=(song.stems["vocals"], 44100)).nearest
+    nearest = sepdemo.separate(song.mix, model="song", query=(song.stems["bass"], 44100)).nearest
     name = next(iter(nearest))
-    assert name.startswith("vocals: ") and list(nearest.values()) == sorted(nearest.values())
+    assert name.startswith("bass: ") and list(nearest.values()) == sorted(nearest.values())
     assert sepdemo.separate(song.mix, query=name).nearest[name] == pytest.approx(0, abs=1e-3)
 
 

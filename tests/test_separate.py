@@ -99,8 +99,8 @@ def test_the_same_input_gives_the_same_stems_and_is_left_alone():
         ({"labels": []}, "No instrument is named"),
         ({"labels": [3]}, "must be instrument names"),
         ({"model": "chambre"}, "Unknown model 'chambre'.*chamber"),
-        ({"frame": "photo.jpg"}, "no 'visual' mode"),
-        ({"frame": "photo.jpg", "model": None}, "no 'visual' mode"),
+        ({"frame": "photo.jpg"}, "Cannot open 'photo.jpg'"),
+        ({"frame": "photo.jpg", "labels": "oboe"}, "one or the other"),
         ({"towards": "violin"}, "Give a query"),
     ],
 )

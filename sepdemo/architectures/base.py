@@ -8,6 +8,7 @@ from typing import Any
 from torch import Tensor, nn
 
 from ..conditioning import Condition
+from ..conditioning.visual import seat, stems_of
 
 LATENT = 32
 
@@ -21,6 +22,8 @@ class Plan:
     stems: tuple[str, ...]
     presence: dict[str, float] = field(default_factory=dict)  # how sure it is that each source plays
     others_play: bool = False
+    seats: tuple[str | None, ...] = ()  # the stem of each player in the pictures
+    certainty: dict[str, float] = field(default_factory=dict)  # soft labels; a stem that is not here counts as 1
 
 
 class Separator(nn.Module, ABC):
@@ -43,7 +46,14 @@ class Separator(nn.Module, ABC):
         """Whatever the model makes of a chunk (channels, samples) at its own rate, before any hint."""
 
     def plan(self, heard: Sequence[Any], condition: Condition) -> Plan:
-        return Plan(condition.labels or self.sources)
+        if not condition.seen:
+            return Plan(condition.labels or self.sources)
+        seats = tuple(seat(condition.seen, self.sources, self.evidence(heard)))
+        return Plan(stems_of(seats), seats=seats)
+
+    def evidence(self, heard: Sequence[Any]) -> dict[str, float]:
+        """Log odds that sources play, which settle what a picture leaves open."""
+        return {}
 
     @abstractmethod
     def separate(self, heard: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:

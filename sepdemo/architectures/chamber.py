@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from ..audio.masking import Spectrum
 from ..conditioning import Condition
+from ..conditioning.visual import HEARD, Chances, seat, stems_of
 from ..instruments import CHAMBER
 from .base import Decoder, Plan, Separator
 from .harmonics import HOP, RATE, WINDOW, note_masks
@@ -15,9 +16,11 @@ from .layers import GROUP
 from .lineup import Heard, Lineup
 from .note_network import NoteNetwork
 
+_SURE, _UNHEARD = 0.7, 0.1  # the chance in a picture, and in the audio
+
 
 class Chamber(Separator):
-    sources, modes, sample_rate, grain = CHAMBER, ("none", "labels", "query"), RATE, HOP // 2
+    sources, modes, sample_rate, grain = CHAMBER, ("none", "labels", "visual", "query"), RATE, HOP // 2
 
     def __init__(self, *, frames: int, **sizes: int) -> None:
         super().__init__()
@@ -39,7 +42,9 @@ class Chamber(Separator):
 
     def plan(self, heard: Sequence[Heard], condition: Condition) -> Plan:
         lineup = Lineup(self.network, heard)
-        players = [CHAMBER.index(name) for name in condition.labels] or lineup.detect()
+        if condition.seen:
+            return _plan_by_sight(lineup, condition.seen)
+        players = _indices(condition.labels) or sorted(lineup.detect())
         others_play = len(CHAMBER) in players or lineup.others_play(players)
         stems = tuple(CHAMBER[index] for index in players if index < len(CHAMBER))
         return Plan(stems, dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False)), others_play)
@@ -49,9 +54,9 @@ class Chamber(Separator):
         return -float(self.network.presence(heard.notes)[:, -1].mean().clamp(-5, 5))
 
     def separate(self, heard: Heard, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        indices = [CHAMBER.index(name) for name in plan.stems]
+        indices = _indices(plan.stems)
         labels = chunk.new_zeros(2, len(CHAMBER) + 1)
-        labels[:, indices] = 1
+        labels[:, indices] = chunk.new_tensor([plan.certainty.get(name, 1.0) for name in plan.stems])
         who, comb = self.network.assign(heard.notes, labels, chunk.new_full((2,), not plan.others_play))
         shares, pitch, comb = map(_interleave, (who.softmax(-1)[..., indices], heard.notes.pitch, comb))
         spectrum = self._analyse(chunk, rate)
@@ -81,6 +86,27 @@ class Chamber(Separator):
 
     def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
+
+
+def _plan_by_sight(lineup: Lineup, seen: Sequence[Chances]) -> Plan:
+    """A player whose picture is unclear, or shows an instrument that never sounds, gets one that nobody else has."""
+    detected, presence = lineup.detect(), dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False))
+    evidence = {name: HEARD * (1 if n in detected else presence[name] - 1) for n, name in enumerate(CHAMBER)}
+    seats = seat(seen, CHAMBER, evidence)
+    heard = [name for name in stems_of(seats) if presence[name] > _UNHEARD]
+    unclaimed = [CHAMBER[index] for index in lineup.detect(_indices(heard))[len(heard) :] if index < len(CHAMBER)]
+    for number, name in enumerate(seats):
+        # A sure picture among too few is likelier of someone who rests than a mistake.
+        stands = name in heard or (len(seats) < lineup.voices and seen[number].get(name or "", 0) > _SURE)
+        if unclaimed and not stands:
+            seats[number] = unclaimed.pop(0)
+    stems = stems_of(seats)
+    certainty = {name: 1 - (1 - max(each.get(name, 0) for each in seen)) * (1 - presence[name]) for name in stems}
+    return Plan(stems, presence, lineup.others_play(_indices(stems)), tuple(seats), certainty)
+
+
+def _indices(names: Iterable[str]) -> list[int]:
+    return [CHAMBER.index(name) for name in names]
 
 
 def _interleave(even_and_odd: Tensor) -> Tensor:

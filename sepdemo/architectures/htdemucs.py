@@ -24,7 +24,7 @@ _RELEASES = {
 
 
 class HTDemucs(Separator):
-    modes, sample_rate = ("none", "labels", "query"), 44100
+    modes, sample_rate = ("none", "labels", "visual", "query"), 44100
     grain, chunk_grains, overlap, listening_share = 1764, 195, 0.25, 0.97  # its own 7.8 s and overlap
     about_queries = (
         "HT Demucs takes no query. The target is a blend of its whole stems, each weighted by how close it lies "

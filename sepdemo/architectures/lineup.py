@@ -39,13 +39,13 @@ class Lineup:
         self.voices = round(float(counts.quantile(0.85, dim=1).quantile(0.8)))
         self.confidence = self._passages(self._presence).amax(0)  # (classes,)
 
-    def detect(self) -> list[int]:
-        """Adds players one by one, until they explain the notes.
+    def detect(self, known: Sequence[int] = ()) -> list[int]:
+        """Adds players to the `known` ones, the most evident first, until they explain the notes.
 
         The presence head alone names look-alikes too, such as a viola beside each violin. But once the violin is
         among the labels, the label head leaves nothing for the viola.
         """
-        players: list[int] = []
+        players = list(known)
         while self._is_someone(rest := self._voices_of(players) * (1 - self._labels(players))):
             evidence = rest * self._presence
             passages = self._passages(evidence)
@@ -53,7 +53,7 @@ class Lineup:
             if best in players or self.confidence[best] < _HALF_HEARD:
                 break
             players.append(best)
-        return sorted(players)
+        return players
 
     def others_play(self, players: Sequence[int]) -> bool:
         """Whether there is anyone besides the named players."""

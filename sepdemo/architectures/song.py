@@ -1,12 +1,13 @@
 """`song`: the band network, put to work on whole recordings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..audio.masking import Spectrum
+from ..conditioning.visual import HEARD
 from ..instruments import SONG
 from . import bands
 from .band_network import BandNetwork, Cells
@@ -16,7 +17,7 @@ _FEW_ENSEMBLES = 2.75  # the log odds against an ensemble among its training exa
 
 
 class Song(Separator):
-    sources, modes, sample_rate, grain = SONG, ("none", "labels", "query"), bands.RATE, bands.HOP
+    sources, modes, sample_rate, grain = SONG, ("none", "labels", "visual", "query"), bands.RATE, bands.HOP
     chunk_grains, overlap = 319, 0.25
 
     def __init__(self, *, frames: int, widths: list[int], depth: int) -> None:
@@ -37,6 +38,11 @@ class Song(Separator):
 
     def ensemble_odds(self, heard: Cells) -> float:
         return float(heard.ensemble) + _FEW_ENSEMBLES
+
+    def evidence(self, heard: Sequence[Cells]) -> dict[str, float]:
+        """Nearly every song has all four stems, so only one that never owns its cells says anything."""
+        owned = torch.stack([(cells.logits[0].float().softmax(-1) > 0.8).float().mean((0, 1)) for cells in heard])
+        return {name: -HEARD for name, share in zip(SONG, owned.amax(0), strict=True) if share < 0.003}
 
     def separate(self, heard: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         spectrum, shares = self._analyse(chunk, rate), heard.logits[0].float().permute(2, 0, 1).softmax(0)

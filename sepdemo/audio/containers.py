@@ -17,10 +17,14 @@ _CONTAINERS = "mov,matroska,asf,mp3,aac,ogg,wav,w64,aiff,caf,flac,avi,mpegts,mpe
 _SIGNATURES = (b"RIFF", b"FORM", b"fLaC", b"OggS", b"\x1aE\xdf\xa3")  # the last is Matroska and WebM
 
 
-def read_coded(file: BinaryIO, name: str) -> tuple[np.ndarray, int]:
+def open_container(file: BinaryIO) -> av.container.InputContainer:
     file.seek(0)
+    return av.open(Nameless(file), "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore")
+
+
+def read_coded(file: BinaryIO, name: str) -> tuple[np.ndarray, int]:
     try:
-        container = av.open(Nameless(file), "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore")
+        container = open_container(file)
     except av.FFmpegError as error:
         file.seek(0)
         if (header := file.read(8))[4:] == b"ftyp" or header[:4] in _SIGNATURES:

@@ -11,3 +11,4 @@ TARGET = "target"  # the one stem that a query gives
 class Condition:
     labels: tuple[str, ...] = ()  # the stems to return; others may be playing too
     latent: np.ndarray | None = None  # of a query: a unit vector
+    seen: tuple[dict[str, float], ...] = ()  # for each player in the pictures, the chance of each instrument

@@ -82,7 +82,8 @@ def _log(run: Path, step: int, values: Mapping[str, float | np.floating]) -> Non
 
 def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -> tuple[Score, ...]:
     scores = []
-    for (name, pattern), mode in itertools.product(recipe.dev.items(), model.modes):
+    modes = [mode for mode in model.modes if mode != "visual"]  # pieces seldom come with pictures
+    for (name, pattern), mode in itertools.product(recipe.dev.items(), modes):
         pieces = sorted(folder for folder in data.glob(pattern) if folder.is_dir())
         mean = evaluate(model, pieces, mode, bss=False, baselines=False)["mean"]["si_sdr"]
         if mean is not None:

@@ -12,7 +12,8 @@ from ..conditioning.labels import read_labels
 from ..conditioning.query import Query
 from ..errors import SepdemoError
 from ..hints import AUTO, Hints
-from ..jobs import run_job, visitors_sounds
+from ..jobs import run_job, visitors_frames, visitors_sounds
+from ..vision.scene import look
 from .events import HEAVY
 
 
@@ -30,6 +31,7 @@ def add_endpoints() -> None:
         *(texts("labels"), files("true_stems")),
         *(texts("query"), files("query_clips"), texts("towards"), files("towards_clips")),
         *(gr.Number(0, label="alpha", visible=False), gr.Number(0, precision=0, label="refine", visible=False)),
+        files("frames"),
     ]
     stems, report = files("stems"), gr.JSON(label="report", visible=False)
 
@@ -45,19 +47,23 @@ def add_endpoints() -> None:
         towards_clips: list[str] | None = None,
         alpha: float = 0,
         refine: int = 0,
+        frames: list[str] | None = None,
     ) -> tuple[list[str | None], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
             sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
-            given = {"labels": labels, "query": sounds or second or alpha or refine}
+            given = {"labels": labels, "query": sounds or second or alpha or refine, "visual": frames}
             if mode == AUTO:
                 mode = next((name for name, hint in given.items() if hint), "none")
             if unused := [name for name, hint in given.items() if hint and name != mode]:
-                raise SepdemoError(f"Mode {mode} takes no {unused[0]}. Give the hints of one mode.")
+                raise SepdemoError(
+                    f"Mode {mode} takes no {unused[0].replace('visual', 'frames')}. Give the hints of one mode."
+                )
             hints = Hints(
                 mode,
                 read_labels(labels or []) if mode == "labels" else (),
                 Query(sounds, second, alpha, refine) if mode == "query" else None,
+                look(visitors_frames(frames, mix)) if mode == "visual" else None,
             )
             job = run_job(mix, model, hints, true_stems)
             with tempfile.TemporaryDirectory() as folder:

@@ -14,7 +14,12 @@ from ..instruments import display_name
 from ..jobs import visitors_sounds
 from .events import INSTANT, Values, shown_when
 
-_MODES = {"none": "None: no hint", "labels": "Labels: I name them", "query": "Query: by example"}
+_MODES = {
+    "none": "None: no hint",
+    "labels": "Labels: I name them",
+    "visual": "Visual: from a picture",
+    "query": "Query: by example",
+}
 _AUTOMATIC = "Takes song for a song and chamber for an ensemble, by the hints or else by ear."
 
 
@@ -63,6 +68,9 @@ class HintControls:
             self.query, self.towards = SoundPicker("Query", sounds, False), SoundPicker("Towards", sounds, True)
             info = "Rounds in which each query is replaced by what it separates."
             self._refine = gr.Slider(0, MOST_REFINEMENTS, 0, step=1, label="Refine", info=info)
+        title = "Pictures or a video of the players"
+        self.frames = gr.File(label=title, file_count="multiple", height=150, visible=False, elem_id="frames")
+        shown_when(self.mode, "visual", self.frames)
         shown_when(self.mode, "labels", self.labels)
         shown_when(self.mode, "query", query)
         self.named = [self.labels, self.query.name, self.towards.name]
@@ -71,7 +79,7 @@ class HintControls:
         self.model.input(self._fit_to_model, fitted, fitted, **INSTANT)
 
     def read(self, values: Values, alpha: float) -> Hints:
-        """Only the chosen mode's controls count."""
+        """Only the chosen mode's controls count. Pictures are left to the scene's panel."""
         if values[self.mode] == "labels":
             return Hints("labels", read_labels(values[self.labels]))
         if values[self.mode] == "query":

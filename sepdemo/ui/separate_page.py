@@ -3,7 +3,7 @@
 import functools
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import gradio as gr
@@ -12,16 +12,21 @@ from ..audio.decode import audio_files
 from ..charts import QueryCharts
 from ..errors import Cancelled, SepdemoError
 from ..files import bundled
-from ..hints import AUTO
+from ..hints import AUTO, Hints
 from ..instruments import STEMS, display_name
 from ..jobs import Job, run_job
 from ..pieces import MIXTURE, piece_folders
+from ..vision.networks import Report
 from .cancelling import Cancellation
 from .controls import HintControls
 from .events import HEAVY, INSTANT, PRIVATE, Values
+from .scene_panel import ScenePanel
 from .shelf import Shelf
 from .sliding import Slide, SliderPanel
+from .video_panel import VideoPanel
 from .views import StemsView, message, panel, scores_view
+
+_SIGHTS = {".png": "picture", ".mp4": "video"}
 
 
 class SeparatePage:
@@ -48,21 +53,31 @@ class SeparatePage:
 
     def _lay_out_results(self) -> None:
         welcome = (
-            "Add a recording and press Separate, or pick an example. The ensembles are synthesised. "
+            "Add a recording and press Separate, or pick an example. "
+            "The ensembles, and the picture and video of them, are synthesised. "
+            ""
             "The song is Falcon 69 by The Easton Ellises (CC BY-NC-SA 3.0)."
         )
         with gr.Row():
             self.run = gr.Button("Separate", variant="primary", scale=3, min_width=100)
             self.stop = gr.Button("Cancel", interactive=False, scale=1, min_width=80)
         with gr.Row():
+            folders = piece_folders(bundled("examples"))
+            titles = {folder: display_name(folder.name).lower() for folder in folders}
+            titles |= {
+                file: _SIGHTS[file.suffix]
+                for folder in folders
+                for file in sorted(folder.glob("players.*"), reverse=True)
+            }
             self.examples = {
-                folder: gr.Button(f"Example: {display_name(folder.name).lower()}", size="sm", min_width=160)
-                for folder in piece_folders(bundled("examples"))
+                path: gr.Button(f"Example: {name}", size="sm", min_width=190) for path, name in titles.items()
             }
         self.status = panel("status", message(welcome))
+        self.scene = ScenePanel(self.mix, self.hints)
         self.slider = SliderPanel()
         self.stems = panel("stems", script="stems.js")
         self.slider.lay_out_nearest()
+        self.video = VideoPanel()
         self.scores = panel("scores")
 
     def _connect(self) -> None:
@@ -76,16 +91,16 @@ class SeparatePage:
             self.run.click(self._begin, None, busy, **INSTANT),
             nearest.input(self._retrieve, nearest, [query.kind, query.name, self.slider.alpha, *busy], **INSTANT),
         ]
-        for folder, button in self.examples.items():
-            filled = [self.mix, self.true_stems, *self.hints.named, *busy]
-            starts.append(button.click(functools.partial(self._load_example, folder), None, filled, **INSTANT))
-        inputs = {self.mix, self.true_stems, self.slider.alpha, *self.hints.inputs}
-        outputs = [*busy, self.stems, self.scores, *self.slider.outputs]
-        runs = [
-            start.success(self._separate, inputs, outputs, show_progress_on=self.status, **HEAVY, **PRIVATE)
-            for start in starts
-        ]
+        for path, button in self.examples.items():
+            filled = [self.mix, self.true_stems, self.hints.mode, self.hints.frames, *self.hints.named, *busy]
+            starts.append(button.click(functools.partial(self._load_example, path), self.hints.mode, filled, **INSTANT))
+        inputs = {self.mix, self.true_stems, self.slider.alpha, *self.hints.inputs, *self.scene.inputs}
+        outputs = [*busy, self.stems, self.scores, *self.slider.outputs, *self.scene.outputs, *self.video.outputs]
+        # By default a press would be dropped while the last run is still scoring.
+        options = {"trigger_mode": "always_last", "show_progress_on": self.status, **HEAVY, **PRIVATE}
+        runs = [start.success(self._separate, inputs, outputs, **options) for start in starts]
         self.stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
+        self.scene.connect(self.status)
         self.slider.connect(self.status, self.stems, self.scores)
 
     def _begin(self) -> Values:
@@ -94,13 +109,18 @@ class SeparatePage:
     def _retrieve(self, name: str) -> Values:
         return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
 
-    def _load_example(self, folder: Path) -> Values:
+    def _load_example(self, path: Path, mode: str) -> Values:
+        """From a piece's folder, or from the picture or video in one."""
+        folder, sight = (path, None) if path.is_dir() else (path.parent, _SIGHTS[path.suffix])
         files = {file.stem: self.mix.move_resource_to_block_cache(file) for file in audio_files(folder)}
         with tempfile.TemporaryDirectory() as scratch:  # so that the page shows the example's name
             mixture = Path(str(files.pop(MIXTURE)))
+            mixture = path if sight == "video" else mixture
             named = shutil.copy(mixture, Path(scratch, folder.name).with_suffix(mixture.suffix))
             mix = self.mix.move_resource_to_block_cache(named)
         hints = self.hints.suggest([name for name in STEMS if name in files])
+        hints[self.hints.mode] = "visual" if sight else "none" if mode == "visual" else mode
+        hints[self.hints.frames] = [self.mix.move_resource_to_block_cache(path)] if sight == "picture" else None
         return self._begin() | hints | {self.mix: mix, self.true_stems: list(files.values())}
 
     def _cancel(self, request: gr.Request) -> Values:
@@ -137,10 +157,10 @@ class SeparatePage:
             if job.truth and not slide:  # BSS Eval is slower than the separation, so the stems do not wait for it
                 yield {self.scores: scores_view(job.scores(bss=True), job.mode)}
 
-    def _work(
-        self, values: Values, shelf: Shelf, report: Callable[[float, str], None]
-    ) -> tuple[Job, Slide | None, Values]:
+    def _work(self, values: Values, shelf: Shelf, report: Report) -> tuple[Job, Slide | None, Values]:
         hints, model = self.hints.read(values, values[self.slider.alpha]), values[self.hints.model]
+        seen = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
+        hints = Hints("visual", scene=seen.scene) if seen else hints
         job = run_job(values[self.mix], model, hints, values[self.true_stems], report, live=True)
         report(1, "Drawing")
         view, slide = StemsView(job, shelf), None
@@ -152,7 +172,8 @@ class SeparatePage:
             self.stems: view.finish(job),
             self.scores: scores_view(job.scores(bss=False), job.mode, pending=True),
         }
-        return job, slide, shown
+        shown |= self.video.show(Path(values[self.mix]), view.files, shelf)
+        return job, slide, shown | (self.scene.show(seen, job.separation.plan.seats) if seen else {})
 
 
 def _summary(job: Job, chosen: bool) -> str:
@@ -160,6 +181,6 @@ def _summary(job: Job, chosen: bool) -> str:
     text = f"Separated {names}."
     if job.mode == "query":
         text = job.separation.model.separator.about_queries
-    elif job.mode == "none" and job.separation.presence:
+    elif job.mode == "none" and job.separation.plan.presence:
         text = f"Detected {names}. If that is wrong, choose Labels and name the instruments."
     return f"Chose the model {job.result.model}. {text}" if chosen else text

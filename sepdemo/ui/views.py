@@ -1,7 +1,7 @@
 """Results as HTML. The templates escape every value, so that a file's name stays text."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,13 @@ import jinja2
 import numpy as np
 
 from ..audio.encode import write_preview
-from ..instruments import COLOURS, display_name
+from ..instruments import COLOURS, STEMS, display_name
 from ..jobs import MIX, Job, write_archive
 from ..metrics import TITLES, Scores, format_decibels, level, mean_scores
 from ..pipeline import RESIDUAL
 from ..plots import RANGE, Spectrograms, scale_colours
+from ..vision.players import is_clear
+from ..vision.scene import Scene
 from .shelf import Shelf
 
 _HERE = Path(__file__).parent
@@ -43,6 +45,7 @@ class StemsView:
         # If any player would clip, all are turned down together. Other positions of a slider may peak higher.
         self._gain = 1 / max(1.0, max(peaks) * (1.3 if job.mode == "query" else 1))
         self._rows = {MIX: self._row(MIX, job.mix.samples, shelf.new_folder(MIX)) | {"level": level(job.mix.samples)}}
+        self.files: dict[str, Path] = {}  # of the parts, as last finished
         self._drawn: dict[str, Job] = {}
         self._fixed = {"clip": zlib.crc32(job.mix.samples.tobytes()), "warnings": job.warnings()}
 
@@ -55,6 +58,7 @@ class StemsView:
         folder = self._shelf.new_folder("finished")
         self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job], folder)
         files = job.write_stems(folder)
+        self.files.update(zip(job.parts, files, strict=True))
         archive = self._shelf.publish(write_archive(folder / "stems.zip", files))
         return self._render(job, dict(zip(job.parts, map(self._shelf.publish, files), strict=True)), archive)
 
@@ -68,7 +72,7 @@ class StemsView:
         return {
             "audio": self._shelf.publish(audio),
             "image": self._shelf.publish(self._pictures.draw(samples, folder / f"{name}.png")),
-            "presence": self._job.separation.presence.get(name) if self._job.mode == "none" else None,
+            "presence": self._job.separation.plan.presence.get(name) if self._job.mode == "none" else None,
             "colour": COLOURS.get(name),
             "share": None,
         }
@@ -85,6 +89,26 @@ class StemsView:
             colours=scale_colours(),
             **self._fixed,
         )
+
+
+def scene_view(scene: Scene, addresses: Sequence[str], seats: Sequence[str | None]) -> str:
+    rows = []
+    for number, (view, seen, named) in enumerate(scene.players):
+        clear, stem = is_clear(seen.chances), seats[number] if seats else None
+        text = f"{display_name(seen.likeliest)}, {seen.chances[seen.likeliest]:.0%}" if clear else "Unclear"
+        caption = display_name(named) if named else text
+        colour = COLOURS.get(stem or named or seen.likeliest * clear, "#888")
+        rows.append({"view": view, "box": seen.box, "seen": text, "named": named, "stem": stem})
+        rows[-1] |= {"caption": caption, "colour": colour}
+    anything = any(is_clear(player.chances) for player in scene.players)
+    unseen = "" if anything else "No instrument can be seen. Draw a box closer around one, or name it."
+    return _TEMPLATES.get_template("scene.html").render(
+        scene=scene, addresses=addresses, rows=rows, instruments=STEMS, unseen=unseen, separated=bool(seats)
+    )
+
+
+def video_view(address: str, part: str) -> str:
+    return _TEMPLATES.get_template("video.html").render(address=address, part=part)
 
 
 def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False) -> str:

@@ -45,3 +45,14 @@ element.addEventListener("click", ({ target, clientX }) => {
   player.currentTime = ((clientX - left) / width) * partOf(picture).dataset.seconds;
   play(player);
 });
+
+// A click on a player's box in the picture. The stem takes over from whichever part was playing.
+document.addEventListener("sep-solo", ({ detail }) => {
+  const players = [...element.querySelectorAll("audio")];
+  const wanted = players.find((player) => partOf(player).dataset.part === detail);
+  const playing = players.find((player) => !player.paused);
+  if (!wanted) return;
+  if (playing === wanted) return wanted.pause();
+  if (playing) wanted.currentTime = playing.currentTime;
+  play(wanted);
+});

@@ -1,0 +1,62 @@
+"""Fits the head that corrects ImageNet's instrument classes: `python -m sepdemo.training.photos DATA`."""
+
+import argparse
+from pathlib import Path
+
+import torch
+from safetensors.torch import save_file
+from torch import Tensor
+from torch.nn import functional as F
+
+from ..errors import SepdemoError
+from ..files import atomic_path
+from ..vision.classifier import HEAD_FILE, PHOTOGRAPHED, Head, directions
+from ..vision.networks import Description, describe
+from ..vision.pictures import picture_files
+from ..vision.scene import read_view
+
+_WEIGHT_DECAY = 2e-5
+
+
+def read_photos(folder: Path) -> tuple[Description, Tensor]:
+    """Of `<folder>/<instrument>/*`, with each one's index in PHOTOGRAPHED."""
+    files = [picture_files(folder / name) for name in PHOTOGRAPHED]
+    if not all(files):
+        raise SepdemoError(f"{str(folder)!r} lacks photos. Give it a folder for each of: {', '.join(PHOTOGRAPHED)}.")
+    seen = describe([read_view(file).frames[0] for group in files for file in group])
+    answers = torch.tensor([index for index, group in enumerate(files) for _ in group])
+    return Description(*(field.clone() for field in seen)), answers
+
+
+def fit_head(seen: Description, answers: Tensor) -> Head:
+    head = Head()
+    head.typical.copy_(F.normalize(F.one_hot(answers).float().T @ directions(seen.features), dim=-1))
+    optimiser = torch.optim.LBFGS(head.parameters(), max_iter=60, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        optimiser.zero_grad()
+        value = F.cross_entropy(head.logits(seen), answers) + _WEIGHT_DECAY * head.weight.square().sum()
+        value.backward()
+        return value
+
+    optimiser.step(loss)
+    return head.requires_grad_(False)
+
+
+def main(data: Path, out: Path) -> None:
+    head = fit_head(*read_photos(data / "photos" / "train"))
+    with atomic_path(out) as temporary:
+        save_file(head.state_dict(), temporary)
+    seen, answers = read_photos(data / "photos" / "dev")
+    print(f"Wrote {out}. Dev photos named rightly: {int((head(seen).argmax(1) == answers).sum())} of {len(answers)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="holds photos/train and photos/dev")
+    parser.add_argument("-o", "--output", type=Path, default=HEAD_FILE)
+    options = parser.parse_args()
+    try:
+        main(options.data, options.output)
+    except SepdemoError as error:
+        parser.exit(1, f"sepdemo: {error}\n")

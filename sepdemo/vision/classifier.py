@@ -1,0 +1,90 @@
+"""Which instrument a picture shows, from ImageNet's own classes and a small head that corrects them."""
+
+import functools
+from collections.abc import Sequence
+
+import torch
+from PIL import Image
+from safetensors.torch import load_file
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ..files import bundled
+from .networks import Description, Report, describe
+
+# The weight of each ImageNet class. It has no clarinet and no tuba, and calls them oboes and cornets.
+_IMAGENET: dict[str, dict[int, float]] = {
+    "violin": {889: 1}, "flute": {558: 1}, "clarinet": {683: 0.45}, "saxophone": {776: 1}, "trumpet": {513: 0.85},
+    "trombone": {875: 0.95}, "tuba": {513: 0.15, 875: 0.05, 566: 0.05}, "drums": {541: 1, 542: 1, 822: 1},
+    "guitar": {402: 1, 546: 1, 420: 1}, "piano": {579: 1, 881: 1, 687: 1, 401: 1},
+    "cello": {486: 1}, "oboe": {683: 0.55}, "bassoon": {432: 1}, "horn": {566: 0.95}, "vocals": {650: 1},
+}  # fmt: skip
+_LOOK_ALIKES = {"viola": "violin", "double_bass": "cello", "bass": "guitar"}
+_LOOK_ALIKE_SHARE = 0.2
+_UNLIKE, _ALIKE = 0.6, 0.8  # cosines to the nearest class's mean: of pictures with no instrument, and of product shots
+
+NAMES = tuple(_IMAGENET)
+PHOTOGRAPHED = NAMES[:10]  # the head has photos of these alone
+HEAD_FILE = bundled("weights") / "vision" / "head.safetensors"
+
+_TO_NAMES = torch.tensor([[weights.get(index, 0.0) for weights in _IMAGENET.values()] for index in range(1000)])
+_SURE_ONLY = torch.tensor([name in ("cello", "bassoon", "horn", "vocals") for name in NAMES])
+_SHARED = torch.eye(len(NAMES))  # the head has never seen an oboe, so what it calls a clarinet may be one
+_SHARED[NAMES.index("clarinet"), [NAMES.index("clarinet"), NAMES.index("oboe")]] = torch.tensor([0.7, 0.3])
+
+
+class Head(nn.Module):
+    """It has seen product shots of ten instruments, so it has a say only as far as a picture is like those."""
+
+    typical: Tensor  # (PHOTOGRAPHED, 2048): the unit mean features of each
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.zeros(len(PHOTOGRAPHED), 2048))
+        self.register_buffer("typical", torch.zeros(len(PHOTOGRAPHED), 2048))
+
+    def logits(self, seen: Description) -> Tensor:
+        """(pictures, PHOTOGRAPHED)."""
+        prior = (seen.imagenet @ _TO_NAMES[:, : len(PHOTOGRAPHED)] + 1e-4).log()
+        return 0.5 * prior + directions(seen.features) @ self.weight.T
+
+    def forward(self, seen: Description) -> Tensor:
+        """Probabilities (pictures, NAMES). What they leave of 1 is the chance of no instrument."""
+        imagenet = seen.imagenet @ _TO_NAMES
+        own = F.pad(self.logits(seen).softmax(-1), (0, len(NAMES) - len(PHOTOGRAPHED)))
+        own = own @ _SHARED
+        likeness = (directions(seen.features) @ self.typical.T).amax(-1, keepdim=True)
+        say = ((likeness - _UNLIKE) / (_ALIKE - _UNLIKE)).clamp(0, 0.9)
+        # It would call every cello a violin, so ImageNet keeps what it is sure of among the classes without photos.
+        say = say * (1 - (imagenet * _SURE_ONLY).sum(-1, keepdim=True).square())
+        return say * own + (1 - say) * imagenet
+
+
+def directions(features: Tensor) -> Tensor:
+    """Unit vectors (pictures, 2048). The root keeps a few large features from deciding alone."""
+    return F.normalize(features.sqrt(), dim=-1)
+
+
+def classify(pictures: Sequence[Image.Image], report: Report | None = None) -> list[dict[str, float]]:
+    """For each picture, the probability of each instrument, the likeliest first."""
+    seen = describe(pictures, report)
+    with torch.inference_mode():
+        return [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in _head()(seen).tolist()]
+
+
+def _with_look_alikes(chances: dict[str, float]) -> dict[str, float]:
+    for name, like in _LOOK_ALIKES.items():
+        chances[name] = _LOOK_ALIKE_SHARE * chances[like]
+        chances[like] -= chances[name]
+    return ranked(chances)
+
+
+def ranked(chances: dict[str, float]) -> dict[str, float]:
+    return dict(sorted(chances.items(), key=lambda item: -item[1]))
+
+
+@functools.cache
+def _head() -> Head:
+    head = Head()
+    head.load_state_dict(load_file(HEAD_FILE))
+    return head

@@ -1,0 +1,110 @@
+"""The two pretrained networks: a ResNet-50 that describes a picture, and a DETR that finds things in it."""
+
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import torch
+from PIL import Image, ImageOps
+from safetensors.torch import load_file
+from torch import Tensor, nn
+
+from ..errors import SepdemoError
+from ..hub import fetch_file
+
+Report = Callable[[float, str], object]  # is told the fraction done, and of what; it may raise to cancel
+
+_RESNET, _DETR = "timm/resnet50.a1_in1k", "facebook/detr-resnet-50"
+_SIDE, _DETR_SIDE, _PERSON = 224, 800, 1
+_loaded: dict[str, nn.Module] = {}
+_lock = threading.Lock()
+
+
+class Description(NamedTuple):
+    features: Tensor  # (pictures, 2048)
+    imagenet: Tensor  # (pictures, 1000) probabilities
+
+
+class Things(NamedTuple):
+    corners: Tensor  # (things, 4): left, top, right and bottom, as fractions of the picture
+    person: Tensor  # (things,) probabilities
+    anything: Tensor  # (things,) probabilities
+
+
+@torch.inference_mode()
+def describe(pictures: Sequence[Image.Image], report: Report | None = None) -> Description:
+    """Each picture is padded to a square and never cropped, or a flute would lose both its ends."""
+    network: Any = _network(_RESNET, ["model.safetensors"], _build_resnet, report)
+    features = []
+    for number, picture in enumerate(pictures):
+        if report:
+            report(number / len(pictures), "Looking at the players")
+        edge = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
+        square = ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge)
+        features.append(network[0](_normalised(square))[0])
+    stacked = torch.stack(features)
+    return Description(stacked, network[1](stacked).softmax(-1))
+
+
+@torch.inference_mode()
+def find_things(picture: Image.Image, report: Report | None = None) -> Things:
+    network = _network(_DETR, ["config.json", "model.safetensors"], _build_detr, report)
+    if report:
+        report(0, "Finding the players")
+    output = network(pixel_values=_normalised(_fitted(picture, _DETR_SIDE)))
+    classes, (centres, sizes) = output.logits[0].softmax(-1), output.pred_boxes[0].chunk(2, -1)
+    corners = torch.cat([centres - sizes / 2, centres + sizes / 2], -1).clamp(0, 1)
+    return Things(corners, classes[:, _PERSON], 1 - classes[:, -1])
+
+
+def _fitted(picture: Image.Image, side: int) -> Image.Image:
+    width, height = (max(8, round(length * side / max(picture.size))) for length in picture.size)
+    return picture.resize((width, height), Image.Resampling.BICUBIC)
+
+
+def _normalised(picture: Image.Image) -> Tensor:
+    """(1, 3, height, width), by ImageNet's means and deviations."""
+    from torchvision.transforms import functional
+
+    return functional.normalize(functional.to_tensor(picture), [0.485, 0.456, 0.406], [0.229, 0.224, 0.225])[None]
+
+
+def _network(repository: str, names: list[str], build: Callable[[Path], nn.Module], report: Report | None) -> nn.Module:
+    with _lock:
+        if repository not in _loaded:
+            advice = "Pictures need it once. Go online, or name the instruments with labels."
+            progress = report and (lambda done: report(done, f"Downloading {repository}"))
+            folder = [fetch_file(repository, name, advice, progress) for name in names][-1].parent
+            if report:
+                report(0, f"Loading {repository}")
+            try:
+                with torch.random.fork_rng(devices=[]):
+                    _loaded[repository] = build(folder).eval()
+            except Exception as error:  # the loaders have no error of their own
+                raise SepdemoError(
+                    f"Cannot load {repository} ({type(error).__name__}). "
+                    f"Delete {str(folder.parents[1])!r} to fetch it again."
+                ) from error
+        return _loaded[repository]
+
+
+def _build_resnet(folder: Path) -> nn.Module:
+    from torchvision.models import resnet50
+
+    with torch.device("meta"):
+        trunk = resnet50()
+    trunk.load_state_dict(load_file(folder / "model.safetensors"), assign=True)
+    classifier, trunk.fc = trunk.fc, nn.Identity()
+    return nn.Sequential(trunk, classifier)
+
+
+def _build_detr(folder: Path) -> nn.Module:
+    from transformers import DetrForObjectDetection, logging
+
+    verbosity = logging.get_verbosity()
+    logging.set_verbosity_error()  # or it prints a table of the counters that the checkpoint has to spare
+    try:
+        return DetrForObjectDetection.from_pretrained(folder, local_files_only=True, use_safetensors=True)
+    finally:
+        logging.set_verbosity(verbosity)

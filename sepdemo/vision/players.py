@@ -1,0 +1,103 @@
+"""Where the players are in a picture, and what each one plays."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from .classifier import classify, ranked
+from .networks import Report, Things, find_things
+
+MOST_PLAYERS = 16
+
+_CLEAR = 0.3  # the chance of any instrument at all
+_REACH = 0.25  # of a person's width: how far an instrument sticks out on each side
+
+
+class Box(NamedTuple):
+    """In fractions of the picture."""
+
+    left: float = 0
+    top: float = 0
+    right: float = 1
+    bottom: float = 1
+
+    @property
+    def area(self) -> float:
+        return max(0, self.right - self.left) * max(0, self.bottom - self.top)
+
+    def grown(self, across: float, down: float) -> "Box":
+        x, y = across * (self.right - self.left), down * (self.bottom - self.top)
+        return Box(max(0, self.left - x), max(0, self.top - y), min(1, self.right + x), min(1, self.bottom + y))
+
+    def overlap(self, other: "Box") -> float:
+        """The part of the smaller box that is in both."""
+        both = Box(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
+        return both.area / (min(self.area, other.area) + 1e-9)
+
+    def cut(self, picture: Image.Image) -> Image.Image:
+        left, top, right, bottom = (int(edge * side) for edge, side in zip(self, 2 * picture.size, strict=True))
+        return picture.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
+
+
+class Sighting(NamedTuple):
+    box: Box
+    chances: dict[str, float]  # of each instrument, the likeliest first
+
+    @property
+    def likeliest(self) -> str:
+        return next(iter(self.chances))
+
+
+def is_clear(chances: Mapping[str, float]) -> bool:
+    return sum(chances.values()) >= _CLEAR
+
+
+def look_in(box: Box, frames: Sequence[Image.Image], report: Report | None = None) -> Sighting:
+    """Frames count by how clearly they show an instrument, so that a title or a cut to the audience does no harm."""
+    seen = classify([box.cut(frame) for frame in frames], report)
+    weights = [sum(chances.values()) + 1e-6 for chances in seen]
+    pooled = {name: float(np.average([chances[name] for chances in seen], weights=weights)) for name in seen[0]}
+    return Sighting(box, ranked(pooled))
+
+
+def find_players(frames: Sequence[Image.Image], report: Report | None = None) -> list[Sighting]:
+    """From left to right, in the first frame: people, or else instruments that stand apart, or else the whole frame."""
+    things, whole = find_things(frames[0], report), look_in(Box(), frames, report)
+    people = [look_in(box.grown(_REACH, 0.05), frames, report) for box in _people(things)]
+    if any(is_clear(person.chances) for person in people):
+        found = people if len(people) > 1 else [max(whole, *people, key=lambda each: sum(each.chances.values()))]
+    else:
+        apart = _different(_objects(things), frames[0], report) or _different(_columns(frames[0]), frames[0], report)
+        found = [look_in(box, frames, report) for box in apart] or [whole]
+    return sorted(found, key=lambda each: each.box)
+
+
+def _people(things: Things) -> list[Box]:
+    """Those who are much smaller than the largest are taken for the audience."""
+    boxes = sorted(map(Box._make, things.corners[things.person > 0.85].tolist()), key=lambda box: -box.area)
+    return [box for box in boxes[:MOST_PLAYERS] if box.area > 0.15 * boxes[0].area]
+
+
+def _objects(things: Things) -> list[Box]:
+    """DETR knows no instruments, but faintly takes them for vases and handbags."""
+    boxes: list[Box] = []
+    for index in things.anything.argsort(descending=True)[:20]:
+        box = Box._make(things.corners[index].tolist())
+        if things.anything[index] > 0.03 and 0.01 < box.area < 0.6 and all(box.overlap(b) < 0.3 for b in boxes):
+            boxes.append(box)
+    return [box.grown(0.15, 0.08) for box in boxes[:6]]
+
+
+def _columns(picture: Image.Image) -> list[Box]:
+    """A wide picture in about square parts."""
+    count = min(6, round(picture.width / picture.height))
+    return [Box(left=number / count, right=(number + 1) / count) for number in range(count)]
+
+
+def _different(boxes: Sequence[Box], picture: Image.Image, report: Report | None) -> list[Box]:
+    """The first box that surely shows each instrument, if there are several instruments."""
+    seen = [look_in(box, [picture], report) for box in boxes] if len(boxes) > 1 else []
+    by_name = {each.likeliest: each.box for each in reversed(seen) if each.chances[each.likeliest] > 0.6}
+    return list(by_name.values()) if len(by_name) > 1 else []

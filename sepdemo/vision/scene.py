@@ -1,0 +1,109 @@
+"""The pictures that a user gave, the players in them, and the user's corrections."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from PIL import Image
+
+from ..errors import SepdemoError
+from ..instruments import parse_instrument
+from . import video
+from .classifier import classify
+from .networks import Report
+from .pictures import is_path, read_picture
+from .players import MOST_PLAYERS, Box, Sighting, find_players, is_clear, look_in
+
+_POOLED = (0.1, 0.3, 0.5, 0.7, 0.9)  # of a video's length
+
+
+class View(NamedTuple):
+    """A picture, or frames of a video, of which the first is the one to show."""
+
+    name: str
+    frames: tuple[Image.Image, ...]
+    seconds: float = 0  # of a video
+
+
+class Player(NamedTuple):
+    view: int
+    seen: Sighting
+    named: str | None = None  # by the user
+
+    @property
+    def chances(self) -> dict[str, float]:
+        return {self.named: 1.0} if self.named else self.seen.chances
+
+
+@dataclass(frozen=True)
+class Scene:
+    views: tuple[View, ...]
+    players: tuple[Player, ...]
+
+    def with_box(self, view: int, box: Box, number: int | None = None) -> "Scene":
+        """Adds a player, or moves the box of player `number`."""
+        if number is None and len(self.players) >= MOST_PLAYERS:
+            raise SepdemoError(f"There are {MOST_PLAYERS} boxes already. Delete one first.")
+        seen = look_in(box, self.views[view].frames)
+        if number is None:
+            return replace(self, players=(*self.players, Player(view, seen)))
+        return self._changed(number, self.players[number]._replace(view=view, seen=seen))
+
+    def with_name(self, number: int, name: str | None) -> "Scene":
+        return self._changed(number, self.players[number]._replace(named=parse_instrument(name) if name else None))
+
+    def without(self, number: int) -> "Scene":
+        return self._changed(number)
+
+    def _changed(self, number: int, *player: Player) -> "Scene":
+        return replace(self, players=(*self.players[:number], *player, *self.players[number + 1 :]))
+
+    def title(self, number: int) -> str:
+        return f"Player {number + 1} (in {self.views[self.players[number].view].name!r})"
+
+    def chances(self) -> tuple[dict[str, float], ...]:
+        """Of each player, if there is anything to go by."""
+        if not any(is_clear(player.chances) for player in self.players):
+            names = ", ".join(repr(view.name) for view in self.views)
+            raise SepdemoError(f"No instrument can be seen in {names}. Use a closer picture, or name the instruments.")
+        return tuple(player.chances for player in self.players)
+
+
+def look(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
+    """Searches one picture or video for players. Each of several is one player.
+
+    Of a video it takes the frame at `time`, or else pools several.
+    """
+    sources = list(frame) if isinstance(frame, list | tuple) else [frame]
+    if not 0 < len(sources) <= MOST_PLAYERS:
+        raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MOST_PLAYERS} pictures.")
+    views = [read_view(source, time, number) for number, source in enumerate(sources)]
+    views = [view._replace(frames=_clearest_first(view.frames, report)) for view in views]
+    if len(views) == 1:
+        return Scene(tuple(views), tuple(Player(0, seen) for seen in find_players(views[0].frames, report)))
+    return Scene(tuple(views), tuple(Player(n, look_in(Box(), view.frames, report)) for n, view in enumerate(views)))
+
+
+def identify(image: Any) -> dict[str, float]:
+    """The probability of each instrument in a picture (a path, a PIL image or an array), the likeliest first.
+
+    They add up to less than 1, by the chance that it shows none. A video's frames are pooled.
+    """
+    return look_in(Box(), read_view(image).frames).chances
+
+
+def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
+    name = Path(source).name if is_path(source) else f"picture {number + 1}"
+    if (picture := read_picture(source)) is not None:
+        return View(name, (picture,))
+    seconds = video.duration(Path(source))
+    times = [share * seconds for share in _POOLED] if time is None else [min(time, seconds)]
+    return View(name, tuple(video.read_frames(Path(source), times)), seconds)
+
+
+def _clearest_first(frames: Sequence[Image.Image], report: Report | None) -> tuple[Image.Image, ...]:
+    if len(frames) == 1:
+        return tuple(frames)
+    clarity = [sum(chances.values()) for chances in classify(frames, report)]
+    return tuple(frames[n] for n in sorted(range(len(frames)), key=lambda n: -clarity[n]))

@@ -1,0 +1,145 @@
+"""The frames of a video, and a copy of it with other sound."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+from PIL import Image
+
+from ..audio.clip import Audio, resample
+from ..audio.containers import open_container
+from ..errors import SepdemoError
+from ..files import atomic_path
+from .pictures import LONGEST_SIDE, check_size
+
+_COPIED = ("h264", "vp9", "av1")  # what both MP4 and browsers take; the rest are encoded afresh
+_SOUND_RATES = (48000, 44100)  # any other becomes the first
+
+
+def is_video(path: Path) -> bool:
+    try:
+        with _opened(path):
+            return True
+    except SepdemoError:
+        return False
+
+
+def duration(path: Path) -> float:
+    """In seconds. A browser's recording states none, so its packets are counted."""
+    with _opened(path) as (container, stream):
+        ticks = stream.duration or max((packet.pts or 0 for packet in container.demux(stream)), default=0)
+        return float((ticks - (0 if stream.duration else stream.start_time or 0)) * (stream.time_base or 0))
+
+
+def read_frames(path: Path, times: Sequence[float]) -> list[Image.Image]:
+    """The upright frame that shows at each of these times, in seconds."""
+    with _opened(path) as (container, stream):
+        pictures = [_upright(frame) for time in times if (frame := _frame_at(container, stream, time))]
+    if not pictures:
+        raise _damaged(path)
+    return pictures
+
+
+def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) -> av.VideoFrame | None:
+    tick, shown = stream.time_base or Fraction(1), None
+    wanted = (stream.start_time or 0) + int(time / tick + 1e-6)
+    for earlier in (0, 2, 30):  # a stream with no index may seek to just past the key frame that it needs
+        container.seek(max(0, wanted - int(earlier / tick)), stream=stream)
+        for frame in container.decode(stream):
+            if (frame.pts or 0) > wanted:
+                shown = shown or (frame if earlier == 30 else None)
+                break
+            shown = frame
+        if shown:
+            break
+    return shown
+
+
+def with_sound(path: Path, sound: Audio, out: Path, progress: Callable[[float], object] = lambda done: None) -> Path:
+    """Writes an MP4 of the video with `sound` in place of its own, starting where its own did."""
+    length = max(duration(path), 1e-3)
+    with (
+        _opened(path) as (source, stream),
+        atomic_path(out) as temporary,
+        av.open(str(temporary), "w", "mp4", options={"movflags": "faststart"}) as target,
+    ):
+        copied = stream.codec_context.codec.canonical_name in _COPIED and source.format.name != "avi"
+        start = float((stream.start_time or 0) * (stream.time_base or 0))
+        own = source.streams.best("audio")
+        lead = float((own.start_time or 0) * (own.time_base or 0)) - start if own else 0
+        rate = sound.rate if sound.rate in _SOUND_RATES else _SOUND_RATES[0]
+        track = target.add_stream("aac", rate, layout="stereo", bit_rate=192_000)
+        for packet in (_copy if copied else _encode)(source, stream, target):
+            progress(min(1.0, max(0.0, float((packet.pts or 0) * (packet.time_base or 0)) / length)))
+            target.mux(packet)
+        target.mux(track.encode(_sound_frame(sound, rate, lead)) + track.encode())
+    return out
+
+
+def _copy(source: InputContainer, stream: av.VideoStream, target: av.container.OutputContainer) -> Iterator[av.Packet]:
+    copy, start = target.add_stream_from_template(stream, opaque=True), stream.start_time or 0
+    for packet in source.demux(stream):
+        if packet.size and packet.pts is not None:
+            packet.stream, packet.pts = copy, packet.pts - start
+            packet.dts = None if packet.dts is None else packet.dts - start
+            yield packet
+
+
+def _encode(
+    source: InputContainer, stream: av.VideoStream, target: av.container.OutputContainer
+) -> Iterator[av.Packet]:
+    video, last = target.add_stream("libx264", 30, options={"preset": "veryfast"}), -1
+    video.codec_context.time_base = Fraction(1, 1000)
+    start = float((stream.start_time or 0) * (stream.time_base or 0))
+    for frame in source.decode(stream):
+        picture = av.VideoFrame.from_image(_upright(frame))
+        if last < 0:
+            video.width, video.height = (side + side % 2 for side in (picture.width, picture.height))
+        last = max(last + 1, round(1000 * ((frame.time or 0) - start)))
+        picture.pts, picture.time_base = last, Fraction(1, 1000)
+        yield from video.encode(picture)
+    yield from video.encode()
+
+
+def _sound_frame(sound: Audio, rate: int, lead: float) -> av.AudioFrame:
+    """Stereo that starts `lead` seconds late. Further channels go to both sides."""
+    pair = np.resize(sound.samples[:2], (2, sound.samples.shape[1])) + 0.7 * sound.samples[2:].sum(0)
+    shift = round(lead * rate)
+    pair = np.pad(resample(pair, sound.rate, rate), ((0, 0), (max(0, shift), 0)))[:, max(0, -shift) :]
+    frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(pair / np.abs(pair).max(initial=1)), "fltp", "stereo")
+    frame.sample_rate, frame.pts = rate, 0
+    return frame
+
+
+def _upright(frame: av.VideoFrame) -> Image.Image:
+    scale = min(1, LONGEST_SIDE / max(frame.width, frame.height))
+    width, height = (max(1, round(side * scale)) for side in (frame.width, frame.height))
+    return frame.to_image(width=width, height=height).rotate(frame.rotation, expand=True)
+
+
+def _damaged(path: Path) -> SepdemoError:
+    return SepdemoError(f"The video {path.name!r} is damaged or cut off. Export or upload it again.")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+    unknown = SepdemoError(f"{path.name!r} is no picture or video in a known format. Save it as JPEG, PNG or MP4.")
+    with path.open("rb") as file:
+        try:
+            container = open_container(file)
+        except av.FFmpegError as error:
+            raise unknown from error
+        with container:
+            covers = av.stream.Disposition.attached_pic
+            streams = [each for each in container.streams.video if each.codec_context and not each.disposition & covers]
+            if not streams:
+                raise unknown
+            check_size(streams[0].width, streams[0].height, repr(path.name))
+            try:
+                yield container, streams[0]
+            except av.FFmpegError as error:
+                raise _damaged(path) from error

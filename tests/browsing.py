@@ -1,0 +1,81 @@
+"""Fixtures that serve the app and open it in Chromium. Each module has its own server, with its `environment`."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+ROOT = Path(__file__).parents[1]
+
+expect.set_options(timeout=90_000)
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("gradio")
+
+
+@pytest.fixture(scope="module")
+def address(cache, environment):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(cache)}
+    settings |= environment
+    with subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=cache, env=os.environ | settings) as server:
+        try:
+            for _ in range(600):
+                assert server.poll() is None, "The app stopped."
+                try:
+                    urllib.request.urlopen(f"http://127.0.0.1:{port}/").close()
+                    break
+                except OSError:
+                    time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}/"
+        finally:
+            server.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    assert program, "Put Chromium on PATH."
+    microphone = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=microphone)
+
+
+@pytest.fixture
+def page(browser, address):
+    page, errors = browser.new_page(), []
+    page.set_default_timeout(90_000)
+    page.on("pageerror", lambda error: errors.append(error))
+    page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
+    page.goto(address)
+    yield page
+    page.close()
+    assert not errors
+
+
+def upload(page, path):
+    page.locator("#mix input[type=file]").set_input_files(path)
+    expect(page.locator("#mix .file-preview")).to_be_visible()
+
+
+def separate(page):
+    page.get_by_role("button", name="Separate", exact=True).click()
+
+
+def parts(page):
+    return page.locator(".sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
+
+
+def player(page, part, field):
+    return page.locator(f"[data-part={part}] audio").evaluate(f"audio => audio.{field}")
