@@ -32,10 +32,12 @@ def bss_eval(
     estimates: Mapping[str, np.ndarray],
     interferers: Sequence[np.ndarray],
     rate: int,
+    only_sdr: bool = False,
 ) -> dict[str, dict[str, float]]:
     """SDR, SIR and SAR of each estimate, as medians over one-second windows. No signal may be silent.
 
     The result is empty where BSS Eval cannot tell: too short a clip, too many signals, or sources that are copies.
+    SDR does not depend on the distortion filters, so `only_sdr` skips nearly all the work.
     """
     if not estimates:
         return {}
@@ -49,14 +51,16 @@ def bss_eval(
     for window in (min(rate, length), length):
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
-                sdr, _, sir, sar, _ = _museval_metrics().bss_eval(truth, guess, window=window, hop=window)
+                sdr, _, sir, sar, _ = _museval_metrics().bss_eval(
+                    truth, guess, window=window, hop=window, filters_len=1 if only_sdr else _TAPS
+                )
         except (
             np.linalg.LinAlgError,
             AttributeError,
         ):  # on NumPy 2.4, museval's handler of the first raises the second
             return {}
         if (kept := ~np.isnan(sdr).all(0)).any():
-            ratios = {"sdr": sdr, "sar": sar} | ({"sir": sir} if count > 1 else {})
+            ratios = {"sdr": sdr} if only_sdr else {"sdr": sdr, "sar": sar} | ({"sir": sir} if count > 1 else {})
             return {
                 name: {key: float(np.median(values[index, kept])) for key, values in ratios.items()}
                 for index, name in enumerate(references)

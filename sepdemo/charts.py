@@ -1,5 +1,7 @@
-"""The Plotly charts of a query: where it lies in the latent space, and what each alpha lets through."""
+"""The Plotly charts of a query, and of the leaderboard."""
 
+from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,19 @@ from plotly import graph_objects as go
 
 from .engine import Progress
 from .instruments import COLOURS, display_name
+from .leaderboard import Entry
 from .pipeline import Separation
 
 Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longer than the rest of a slider move.
 
 _INK = "#7d8590"  # legible on light and on dark pages
+_GRID = {"gridcolor": "rgba(125, 133, 144, 0.25)", "zeroline": False, "automargin": True, "fixedrange": True}
+_MODE_MARKS = {
+    "none": ("#64748b", "circle"),
+    "labels": ("#7c3aed", "square"),
+    "visual": ("#0d9488", "diamond"),
+    "query": ("#e11d48", "triangle-up"),
+}
 
 
 class QueryCharts:
@@ -67,9 +77,28 @@ def _draw_shares(alphas: np.ndarray, gains: dict[str, np.ndarray]) -> Chart:
     for name, values in gains.items():
         line = {"color": COLOURS.get(name, _INK)}
         figure.add_scatter(x=alphas.tolist(), y=values.clip(0, 1).tolist(), line=line, name=display_name(name))
-    grid = {"gridcolor": "rgba(125, 133, 144, 0.25)", "zeroline": False, "automargin": True, "fixedrange": True}
-    figure.update_xaxes(title="alpha", range=[-0.03, 1.03], **grid)
-    return figure.update_yaxes(tickformat=".0%", range=[-0.04, 1.04], **grid).update_layout(showlegend=True).to_dict()
+    figure.update_xaxes(title="alpha", range=[-0.03, 1.03], **_GRID)
+    return figure.update_yaxes(tickformat=".0%", range=[-0.04, 1.04], **_GRID).update_layout(showlegend=True).to_dict()
+
+
+def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
+    figure = _figure("Quality against speed").update_layout(height=380, legend_title="Mode")
+    best = {entry.model: entry for entry in sorted(entries, key=lambda entry: entry.si_sdri or 0)}.values()
+    for mode, (colour, symbol) in _MODE_MARKS.items():
+        if rows := [entry for entry in entries if entry.mode == mode]:
+            figure.add_scatter(
+                x=[1 / entry.cost for entry in rows],
+                y=[entry.si_sdri for entry in rows],
+                text=[escape(entry.model) if entry in best else "" for entry in rows],
+                hovertext=[escape(entry.model) for entry in rows],
+                mode="markers+text",
+                textposition="top center",
+                marker={"color": colour, "symbol": symbol, "size": 10},
+                cliponaxis=False,
+                name=mode,
+            )
+    figure.update_xaxes(title="Times as fast as real time", type="log", **_GRID)
+    return figure.update_yaxes(title="SI-SDRi (dB)", **_GRID)
 
 
 def _figure(title: str) -> go.Figure:

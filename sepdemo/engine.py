@@ -1,6 +1,7 @@
 """Runs any model over audio of any length, rate and level."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -9,12 +10,16 @@ from torch import Tensor
 from .architectures.base import Decoder, Plan, Separator
 from .audio.chunks import Chunks
 from .audio.clip import Audio, fit_length, resample
-from .conditioning import TARGET, Condition
+from .audio.wiener import wiener
+from .conditioning import COMBINED, TARGET, Condition
 from .conditioning.sphere import unit
+from .options import PLAIN, Options
 
 Progress = Callable[[float], object]  # is told the fraction done, and may raise to cancel
 
 MOST_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 160 bytes for each
+
+_LONGEST_SHIFT = 0.5  # seconds
 
 
 def ignore(done: float) -> None:
@@ -50,44 +55,87 @@ class Chunked:
         progress(1.0)
 
     def original(self, number: int) -> Tensor:
-        return torch.from_numpy(self._chunks.cut(self.audio.samples, number) / self._peak)
+        return torch.from_numpy(self._cut(number)).to(self.model.device)
 
     def resampled(self, number: int) -> Tensor:
-        samples = resample(self.original(number).numpy(), self._grain, self.model.grain)
-        return torch.from_numpy(fit_length(samples, self.model.grain * self.model.chunk_grains))
+        samples = resample(self._cut(number), self._grain, self.model.grain)
+        return torch.from_numpy(fit_length(samples, self.model.grain * self.model.chunk_grains)).to(self.model.device)
+
+    def _cut(self, number: int) -> np.ndarray:
+        return self._chunks.cut(self.audio.samples, number) / self._peak
 
     def join(self, chunks: Iterable[Tensor], *leading: int) -> np.ndarray:
         """Chunks (*leading, channels, chunk's samples) to (*leading, channels, samples) at the clip's level."""
         out = np.zeros((*leading, *self.audio.samples.shape), np.float32)
-        return self._chunks.join((chunk.numpy() for chunk in chunks), out, self._peak)
+        return self._chunks.join((chunk.cpu().numpy() for chunk in chunks), out, self._peak)
+
+
+class _Pass:
+    """One run of the trunk over a mix that starts `delay` samples late."""
+
+    def __init__(self, model: Separator, mix: Audio, delay: int, progress: Progress, keep_decoders: bool) -> None:
+        self._model, self._delay = model, delay
+        self.clip = Chunked(model, Audio(np.pad(mix.samples, ((0, 0), (delay, 0))), mix.rate) if delay else mix)
+        self.heard = [model.listen(self.clip.resampled(number)) for number in self.clip.each(progress)]
+        self._decoders: dict[int, Decoder] | None = {} if keep_decoders else None
+
+    def separate(self, plan: Plan, progress: Progress) -> np.ndarray:
+        chunks = (self.stems(number, plan) for number in self.clip.each(progress))
+        return self.clip.join(chunks, len(plan.stems))[..., self._delay :]
+
+    def decode(self, latent: Tensor, progress: Progress) -> np.ndarray:
+        return self.clip.join((self.decoder(n)(latent)[None] for n in self.clip.each(progress)), 1)[..., self._delay :]
+
+    def stems(self, number: int, plan: Plan) -> Tensor:
+        return self._model.separate(self.heard[number], plan, self.clip.original(number), self.clip.audio.rate)
+
+    def decoder(self, number: int) -> Decoder:
+        kept = {} if self._decoders is None else self._decoders
+        if number not in kept:
+            kept[number] = self._model.decoder(self.heard[number], self.clip.original(number), self.clip.audio.rate)
+        return kept[number]
 
 
 class Hearing:
     """What a model's trunk made of a mix. Any number of conditions can follow, and none runs the trunk again."""
 
     @torch.inference_mode()
-    def __init__(self, model: Separator, mix: Audio, progress: Progress = ignore, keep_decoders: bool = False) -> None:
+    def __init__(
+        self,
+        model: Separator,
+        mix: Audio,
+        progress: Progress = ignore,
+        keep_decoders: bool = False,
+        options: Options = PLAIN,
+    ) -> None:
         """`keep_decoders` makes each latent after the first much quicker, on clips that are short enough."""
-        self.model, self.mix, self._clip = model, mix, Chunked(model, mix)
-        self._heard = [model.listen(self._clip.resampled(number)) for number in self._clip.each(progress)]
-        keep = keep_decoders and mix.samples.size <= MOST_SAMPLES_KEPT
-        self._decoders: dict[int, Decoder] | None = {} if keep else None
+        self.model, self.mix, self._wiener, count = model, mix, options.wiener, max(1, options.shifts)
+        keep = keep_decoders and count * mix.samples.size <= MOST_SAMPLES_KEPT
+        delays = [0, *np.random.default_rng(0).integers(1, round(_LONGEST_SHIFT * mix.rate), count - 1).tolist()]
+        self._passes = [
+            _Pass(model, mix, delay, stage(progress, number / count, (number + 1) / count), keep)
+            for number, delay in enumerate(delays)
+        ]
 
     @torch.inference_mode()
     def separate(self, condition: Condition, progress: Progress = ignore) -> tuple[dict[str, np.ndarray], Plan]:
         """Stems (channels, samples) by name, and the plan that they follow."""
         if condition.latent is not None:
             return {TARGET: self.decode(condition.latent, progress)}, Plan((TARGET,))
-        plan = self.model.plan(self._heard, condition)
+        joined = COMBINED.join(condition.labels)
+        if condition.combined and self.model.combines:
+            condition = replace(condition, labels=(joined,))
+        plan = self.model.plan(self._passes[0].heard, condition)
         if not plan.stems:
             return {}, plan
-        stems = self._clip.join((self._stems(n, plan) for n in self._clip.each(progress)), len(plan.stems))
-        return dict(zip(plan.stems, stems, strict=True)), plan
+        stems = self._averaged(lambda each, told: each.separate(plan, told), progress)
+        return {joined: stems.sum(0)} if condition.combined else dict(zip(plan.stems, stems, strict=True)), plan
 
     @torch.inference_mode()
     def decode(self, latent: np.ndarray, progress: Progress = ignore) -> np.ndarray:
         """What a unit latent asks for: (channels, samples)."""
-        return self._clip.join(self._decoder(n)(torch.from_numpy(latent)) for n in self._clip.each(progress))
+        wanted = torch.from_numpy(latent).to(self.model.device)
+        return self._averaged(lambda each, told: each.decode(wanted, told), progress)[0]
 
     @torch.inference_mode()
     def source_gains(self, latents: np.ndarray, progress: Progress = ignore) -> dict[str, np.ndarray]:
@@ -95,34 +143,34 @@ class Hearing:
 
         These are least-squares gains (count,), measured on a few chunks.
         """
-        plan, numbers = self.model.plan(self._heard, Condition()), self._clip.some(6)
+        first, wanted = self._passes[0], torch.from_numpy(latents).to(self.model.device)
+        plan, numbers = self.model.plan(first.heard, Condition()), first.clip.some(6)
         if not plan.stems:
             return {}
         gram, products = torch.zeros(len(plan.stems), len(plan.stems)), torch.zeros(len(plan.stems), len(latents))
         for done, number in enumerate(numbers):
             progress(done / len(numbers))
-            stems, decode = self._stems(number, plan).flatten(1), self._decoder(number)
-            gram += stems @ stems.T
-            products += torch.stack([stems @ decode(latent).flatten() for latent in torch.from_numpy(latents)], 1)
+            stems, decode = first.stems(number, plan).flatten(1), first.decoder(number)
+            gram += (stems @ stems.T).cpu()
+            products += torch.stack([stems @ decode(latent).flatten() for latent in wanted], 1).cpu()
         gains = torch.linalg.solve(gram + (1e-4 * gram.trace() + 1e-12) * torch.eye(len(gram)), products)
         audible = gram.diagonal() > 0.003 * gram.trace()
         return {name: row for name, row, kept in zip(plan.stems, gains.numpy(), audible, strict=True) if kept}
 
-    def _stems(self, number: int, plan: Plan) -> Tensor:
-        return self.model.separate(self._heard[number], plan, self._clip.original(number), self.mix.rate)
-
-    def _decoder(self, number: int) -> Decoder:
-        kept = {} if self._decoders is None else self._decoders
-        if number not in kept:
-            kept[number] = self.model.decoder(self._heard[number], self._clip.original(number), self.mix.rate)
-        return kept[number]
+    def _averaged(self, run: Callable[[_Pass, Progress], np.ndarray], progress: Progress) -> np.ndarray:
+        """The mean (stems, channels, samples) over the passes, after any Wiener filtering."""
+        count = len(self._passes)
+        stems = run(self._passes[0], stage(progress, 0, 1 / count))
+        for done, each in enumerate(self._passes[1:], 1):
+            stems += (run(each, stage(progress, done / count, (done + 1) / count)) - stems) / (done + 1)
+        return wiener(self.mix, list(stems), self._wiener) if self._wiener else stems
 
 
 @torch.inference_mode()
 def encode(model: Separator, query: Audio, progress: Progress = ignore) -> np.ndarray:
     """The unit latent (LATENT,) of a clip."""
     clip = Chunked(model.encoder, query)
-    return unit(model.encoder.encode(clip.resampled(number) for number in clip.each(progress)).numpy())
+    return unit(model.encoder.encode(clip.resampled(number) for number in clip.each(progress)).cpu().numpy())
 
 
 @torch.inference_mode()

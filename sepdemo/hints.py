@@ -8,6 +8,7 @@ from typing import Any
 from . import zoo
 from .audio.clip import Audio
 from .cards import Card
+from .conditioning import Condition
 from .conditioning.labels import read_labels
 from .conditioning.query import Query, read_sounds
 from .engine import ensemble_odds
@@ -26,6 +27,13 @@ class Hints:
     labels: tuple[str, ...] = ()
     query: Query | None = None
     scene: Scene | None = None
+    combined: bool = False  # the labels share one stem
+
+    def condition(self) -> Condition:
+        """Of any mode but query, whose latent depends on the model and the mix."""
+        if self.scene:
+            return Condition(seen=self.scene.chances(), pictures=self.scene.pictures())
+        return Condition(self.labels, combined=self.combined)
 
 
 def read_hints(
@@ -36,8 +44,11 @@ def read_hints(
     alpha: float = 0.0,
     regions: Any = None,
     refine: int = 0,
+    combine: bool = False,
 ) -> Hints:
     """From the arguments of `separate`."""
+    if combine and labels is None:
+        raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
     if regions is not None:
         return Hints("regions")
     queried = query is not None or towards is not None or alpha or refine
@@ -48,7 +59,7 @@ def read_hints(
         return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
     if frame is not None:
         return Hints("visual", scene=look(frame))
-    return Hints() if labels is None else Hints("labels", read_labels(labels))
+    return Hints() if labels is None else Hints("labels", read_labels(labels), combined=bool(combine))
 
 
 def candidates(name: str | None, hints: Hints) -> list[Model]:

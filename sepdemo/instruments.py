@@ -69,9 +69,11 @@ def parse_instrument(text: str) -> str:
 
 def stem_name(file_stem: str) -> str:
     """The stem that a file belongs to: `Violin_2` adds to `violin`. Unknown names stay as they are."""
+    if urmp := re.fullmatch(r"AuSep_\d+_([a-z]+)_.+|AuMix_.+", file_stem):  # as URMP is distributed
+        file_stem = urmp[1] or "mixture"
     name = re.sub(r"(?<=\D)[\s_-]*\d+$", "", file_stem).strip(" _-") or file_stem
     return find_instrument(name) or name.casefold()
 
 
 def display_name(name: str) -> str:
-    return (name[:1].upper() + name[1:]).replace("_", " ")
+    return (name[:1].upper() + name[1:]).replace("_", " ").replace("+", " + ")

@@ -17,6 +17,7 @@ from .errors import SepdemoError
 from .evaluation import score_piece
 from .hints import Hints, candidates, choose
 from .metrics import Scores, level, shares
+from .options import PLAIN, Options
 from .pieces import Piece, read_piece
 from .pipeline import RESIDUAL, Result, Separation, named_parts
 from .vision.video import is_video
@@ -56,9 +57,9 @@ class Job:
         """The reference metrics, if there are true stems. A query's target is scored against each of them."""
         if self.truth is None:
             return None
-        stems = self.result.stems
+        stems, truth = self.result.stems, self.truth.joined(self.result.stems)
         estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
-        scores = score_piece(self.truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
+        scores = score_piece(truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
         asked = {name: row for name, row in scores.items() if name in stems}
         return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
@@ -100,6 +101,7 @@ def run_job(
     true_stems: Sequence[str] | None = None,
     progress: Callable[[float, str], object] = lambda done, doing: None,
     live: bool = False,
+    options: Options = PLAIN,
 ) -> Job:
     """All input is checked before the slow part starts."""
     if not file:
@@ -109,7 +111,7 @@ def run_job(
     chosen = choose(models, mix)
     chosen.separator.fetch(lambda done: progress(done, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()
-    separation = Separation(mix, chosen, hints, lambda done: progress(done, "Separating"), live)
+    separation = Separation(mix, chosen, hints, lambda done: progress(done, "Separating"), live, options)
     alpha = hints.query.alpha if hints.query else 0.0
     return Job(Path(file).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start)
 

@@ -1,6 +1,7 @@
 """How loud a stem is, and how close to the truth. Signals are (channels, samples), and None means n/a."""
 
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +19,7 @@ TITLES = {
 }
 
 Scores = dict[str, float | None]
+Bss = bool | Literal["sdr"]  # which of BSS Eval's slow ratios to work out: all, none, or SDR alone
 
 _SILENT = 1e-6  # a reference is silent 60 dB below the mix
 _PES_SECONDS, _PES_FLOOR = 0.1, 1e-10
@@ -80,7 +82,7 @@ def score_stems(
     rate: int,
     *,
     unscored: np.ndarray | None = None,
-    bss: bool = True,
+    bss: Bss = True,
 ) -> dict[str, Scores]:
     """Every metric in TITLES for each name on either side. The side that lacks a name has silence there.
 
@@ -90,7 +92,7 @@ def score_stems(
     audible = {name: samples for name, samples in references.items() if _dot(samples, samples) > threshold}
     found = {name: estimates[name] for name in audible if name in estimates and estimates[name].any()}
     interferers = [] if unscored is None or _dot(unscored, unscored) <= threshold else [unscored]
-    ratios = bss_eval(audible, found, interferers, rate) if bss else {}
+    ratios = bss_eval(audible, found, interferers, rate, bss == "sdr") if bss else {}
     table = {}
     for name in {**references, **estimates}:
         reference, estimate = references.get(name, silence), estimates.get(name, silence)

@@ -1,13 +1,14 @@
 """Mixes with their true stems, read from files."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from .audio.clip import Audio, fit_length, resample
 from .audio.decode import audio_files, read_audio
+from .conditioning import COMBINED
 from .errors import SepdemoError
 from .instruments import stem_name
 from .metrics import level
@@ -26,6 +27,14 @@ class Piece:
     def sources(self) -> list[np.ndarray]:
         return [*self.stems.values(), *([] if self.unscored is None else [self.unscored])]
 
+    def joined(self, names: Iterable[str]) -> "Piece":
+        """With one stem in place of those that a name such as `drums+bass` combines."""
+        stems = dict(self.stems)
+        for name in names:
+            if COMBINED in name and (parts := [stems.pop(part) for part in name.split(COMBINED) if part in stems]):
+                stems[name] = np.sum(parts, 0)
+        return replace(self, stems=stems)
+
     def adds_up(self) -> bool:
         """Whether the stems make the mix, give or take a lossy codec."""
         missing, whole = level(self.mix.samples - sum(self.sources())), level(self.mix.samples)
@@ -40,6 +49,12 @@ def piece_folders(root: Path) -> list[Path]:
     if not folders and not audio_files(root):
         raise SepdemoError(f"{str(root)!r} has no pieces. Give a folder that holds a folder of stems for each piece.")
     return folders or [root]
+
+
+def stem_names(folders: Iterable[Path]) -> list[str]:
+    """Of every stem that is scored."""
+    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder))
+    return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
 def read_piece(files: Iterable[Path], mix: Audio | None = None) -> Piece:

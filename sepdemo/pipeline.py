@@ -16,6 +16,7 @@ from .conditioning.visual import on_stems
 from .engine import Hearing, Progress, ignore, stage
 from .hints import Hints, candidates, choose, read_hints
 from .instruments import display_name
+from .options import PLAIN, Options
 from .querying import find_arc
 from .vision.players import is_clear
 from .zoo import Model
@@ -45,22 +46,30 @@ def separate(
     alpha: float = 0.0,
     regions: str | os.PathLike[str] | Sequence[tuple[float, float, str]] | None = None,
     refine: int = 0,
+    combine: bool = False,
+    wiener: int = 0,
+    shifts: int = 0,
 ) -> Result:
     """Separates an audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
 
     `model` is a name from `models()` or a folder that `sepdemo train` wrote. Without it, the hints or else the audio
     decide between `chamber` and `song`.
 
-    With `labels`, the result has exactly those stems, and other players stay in the residual. With a `query` it has
-    one, "target". A query is a clip, a name, `(start, end)` in seconds of the mix, or a list of these to average.
+    With `labels`, the result has exactly those stems, and other players stay in the residual. `combine` makes them
+    one stem, named like "drums+bass".
+
+    With a `query` it has one stem, "target".
+    A query is a clip, a name, `(start, end)` in seconds of the mix, or a list of these to average.
     `alpha` slerps it from 0 to 1 `towards` a second one. `refine` times, each is replaced by what it separates.
 
     With a `frame`, it has the instruments that are seen: in a picture or a video of the players, or in a list of
     pictures, one for each. `regions` raises `SepdemoError` if the model lacks that mode.
+
+    `wiener` runs up to 2 iterations of Wiener filtering on the stems. `shifts` averages up to 10 delayed passes.
     """
-    hints = read_hints(labels, frame, query, towards, alpha, regions, refine)
+    hints, options = read_hints(labels, frame, query, towards, alpha, regions, refine, combine), Options(wiener, shifts)
     models, audio = candidates(None if model is None else str(model), hints), to_audio(mix)
-    separation = Separation(audio, choose(models, audio), hints)
+    separation = Separation(audio, choose(models, audio), hints, options=options)
     for doubt in separation.doubts():
         warnings.warn(doubt, stacklevel=2)
     return separation.result
@@ -74,14 +83,22 @@ def named_parts(result: Result) -> dict[str, np.ndarray]:
 class Separation:
     """One mix through one model. If it is `live`, it spends memory to make `at` quick."""
 
-    def __init__(self, mix: Audio, model: Model, hints: Hints, progress: Progress = ignore, live: bool = False) -> None:
+    def __init__(
+        self,
+        mix: Audio,
+        model: Model,
+        hints: Hints,
+        progress: Progress = ignore,
+        live: bool = False,
+        options: Options = PLAIN,
+    ) -> None:
         self.mix, self.model, query = mix, model, hints.query
-        self.scene, condition = hints.scene, Condition(hints.labels, seen=hints.scene.chances() if hints.scene else ())
+        self.scene, condition = hints.scene, hints.condition()
         if query:
             query.check_spans(mix)
         rounds, share = 1 + (query.refine if query else 0), model.separator.listening_share
         heard, found = share / rounds, 1 - (1 - share) / rounds  # how far along the progress bar each stage ends
-        self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), keep_decoders=live)
+        self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), live, options)
         self.arc = None
         if query:
             self.arc = find_arc(query, self.hearing, model.atlas, stage(progress, heard, found))

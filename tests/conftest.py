@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +29,16 @@ def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
 def run_training(recipe, data, folder, *options):
     folder.mkdir(exist_ok=True)
     (folder / "recipe.toml").write_text(recipe)
-    places = ["--data", data, "-o", folder / "model", "--run", folder / "run"]
+    places = ["--data", data, "-o", folder / "model", "--checkpoints", folder / "run"]
     return main([str(argument) for argument in ("train", folder / "recipe.toml", *places, *options)])
+
+
+def torchrun(*arguments):
+    launcher = [sys.executable, "-m", "torch.distributed.run", "--standalone", "--local-addr", "127.0.0.1"]
+    command = [*launcher, "--nproc-per-node", "2", "-m", "sepdemo", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"GLOO_SOCKET_IFNAME": "lo"})
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def read_log(folder):

@@ -16,4 +16,4 @@ def test_only_the_ui_imports_gradio_and_only_the_command_line_imports_training()
         return {file.relative_to(ROOT / "sepdemo").parts[0] for file in files}
 
     assert importers(r"(import|from) gradio") == {"ui"}
-    assert importers(r"from \.+training") == {"cli.py"}
+    assert importers(r"from \.+training") == {"commands.py"}

@@ -14,7 +14,7 @@ from sepdemo.training.chamber_batches import clip_length, draw_batch
 from sepdemo.training.corpus import load_notes, load_phrases, load_stems
 from sepdemo.training.effects import LEAD_IN, Studio, Tone
 from sepdemo.training.ensembles import Ensembles
-from sepdemo.training.recipe import read_recipe
+from sepdemo.training.recipe import Recipe, read_recipe
 from sepdemo.training.recordings import track
 from sepdemo.training.sampler import Note, Player, perform
 from sepdemo.training.scores import load_scores
@@ -145,12 +145,22 @@ def test_recipes_as_windows_saves_them(tmp_path, encoding):
     assert read_recipe(str(tmp_path / "recipe.toml")).description == "Flûte."
 
 
-@pytest.mark.parametrize("name", ["chamber", "song"])
-def test_the_shipped_weights_come_from_the_shipped_recipe(name):
-    card = next(card for card in sepdemo.models() if card["name"] == name)
-    recipe = read_recipe(name).model_dump(mode="json")
-    assert card["settings"] == recipe["model"]
-    assert card["training"]["recipe"].items() <= recipe.items()
+@pytest.mark.parametrize("card", [card for card in sepdemo.models() if card["training"]], ids=lambda card: card["name"])
+def test_the_shipped_weights_come_from_the_shipped_recipe(card):
+    recipe = read_recipe(card["name"])
+    assert (
+        Recipe.model_validate(recipe.model_dump() | card["training"]["recipe"] | {"model": card["settings"]}) == recipe
+    )
+
+
+def test_a_recipe_extends_another(tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "unet-paper"\nmodel.stft.log_bins = 256\nloss.mask_bce = 2')
+    recipe = read_recipe(str(tmp_path / "mine.toml"))
+    assert recipe.model["stft"] == read_recipe("unet-paper").model["stft"] | {"log_bins": 256}
+    assert (recipe.loss, recipe.data.layout) == ({"mask_bce": 2}, "solos")
+    (tmp_path / "mine.toml").write_text('extends = "mine.toml"')
+    with pytest.raises(sepdemo.SepdemoError, match="does not lead back"):
+        read_recipe(str(tmp_path / "mine.toml"))
 
 
 def test_a_held_note_is_in_tune_and_outlasts_its_sample():

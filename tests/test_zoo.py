@@ -32,7 +32,7 @@ def test_the_card_says_what_the_model_is():
         ({"format_version": 99}, "newer sepdemo"),
         ({"architecture": "os.system"}, "Unknown architecture"),
         ({"settings": {"size": 3}}, "settings do not fit"),
-        ({"scores": "good"}, "not a model card.*scores"),
+        ({"scores": "good"}, "no card file.*scores"),
     ],
 )
 def test_a_bad_card_names_the_cause(copy, change, cause):
@@ -44,7 +44,7 @@ def test_a_bad_card_names_the_cause(copy, change, cause):
 
 def test_a_missing_atlas_names_the_cause(copy):
     (copy / "atlas.json").unlink()
-    with pytest.raises(SepdemoError, match=r"not a model atlas.*No such file"):
+    with pytest.raises(SepdemoError, match=r"no atlas file.*No such file"):
         run(copy)
 
 

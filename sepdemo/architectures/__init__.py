@@ -3,12 +3,33 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pydantic import ValidationError
+
+from ..cards import first_problem
 from ..errors import SepdemoError
 from .base import Separator
 from .chamber import Chamber
+from .papers.conv_tasnet import ConvTasNet
+from .papers.cunet import CUNet
+from .papers.demucs import Demucs
+from .papers.nmf import NMF
+from .papers.query_unet import QueryUNet
+from .papers.unet import SoundOfPixels, UNet
+from .papers.wave_unet import WaveUNet
 from .song import Song
 
-_ARCHITECTURES: dict[str, type[Separator]] = {"chamber": Chamber, "song": Song}
+_ARCHITECTURES: dict[str, type[Separator]] = {
+    "chamber": Chamber,
+    "song": Song,
+    "unet": UNet,
+    "sound-of-pixels": SoundOfPixels,
+    "cunet": CUNet,
+    "query-unet": QueryUNet,
+    "wave-unet": WaveUNet,
+    "nmf": NMF,
+    "demucs": Demucs,
+    "conv-tasnet": ConvTasNet,
+}
 
 
 def build(architecture: str, settings: Mapping[str, Any]) -> Separator:
@@ -19,4 +40,5 @@ def build(architecture: str, settings: Mapping[str, Any]) -> Separator:
     try:
         return _ARCHITECTURES[architecture](**settings)
     except (TypeError, ValueError, RuntimeError) as error:
-        raise SepdemoError(f"The settings do not fit {architecture!r}: {error}. Correct them.") from error
+        cause = first_problem(error) if isinstance(error, ValidationError) else error
+        raise SepdemoError(f"The settings do not fit {architecture!r}: {cause}. Correct them.") from error

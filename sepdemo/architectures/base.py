@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from ..conditioning import Condition
@@ -24,6 +25,7 @@ class Plan:
     others_play: bool = False
     seats: tuple[str | None, ...] = ()  # the stem of each player in the pictures
     certainty: dict[str, float] = field(default_factory=dict)  # soft labels; a stem that is not here counts as 1
+    hint: Tensor | None = None  # the condition, as the network takes it
 
 
 class Separator(nn.Module, ABC):
@@ -37,6 +39,11 @@ class Separator(nn.Module, ABC):
     overlap = 0.5  # the least that neighbouring chunks share
     listening_share = 0.5  # of the work, for progress bars
     about_queries = "The target is what the query's latent picks out of the mix."
+    combines = False  # whether one pass can give several labels as one stem
+
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
 
     def fetch(self, progress: Callable[[float], object] | None = None) -> None:
         """Downloads the weights, if they are not bundled and not yet there."""
@@ -62,6 +69,9 @@ class Separator(nn.Module, ABC):
     def ensemble_odds(self, heard: Any) -> float:
         """Its evidence, as log odds, that a chunk is chamber music and not a song."""
         return 0.0
+
+    def load_pretrained(self) -> None:
+        """Before training, fills the parts that start from others' weights."""
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """The weights that Muon trains. AdamW takes the rest."""

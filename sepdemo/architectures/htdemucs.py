@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..audio.channels import in_groups
 from ..audio.clip import fit_length, resample
 from ..conditioning.atlas import Atlas
 from ..conditioning.sphere import closeness
@@ -62,31 +63,28 @@ class HTDemucs(Separator):
             raise SepdemoError(
                 f"The download of {self._name!r} is damaged. Delete {str(listing.parents[2])!r} to fetch it again."
             ) from error
-        return BagOfModels(models, bag.get("weights"), bag.get("segment")).eval()
+        return BagOfModels(models, bag.get("weights"), bag.get("segment")).eval().to(self.device)
 
     def listen(self, chunk: Tensor) -> Tensor:
-        """(sources, channels, samples). It takes stereo alone, so channels go in pairs, and an odd one twice."""
+        """(sources, channels, samples)."""
         from demucs.apply import apply_model
 
         self.fetch()
-        order, stems = [self._bag.sources.index(name) for name in self.sources], []
-        for channels in chunk.split(2):
-            scale = channels.std()
-            if scale < 1e-8:
-                stems.append(channels.new_zeros(len(order), *channels.shape))
-                continue
+        order = [self._bag.sources.index(name) for name in self.sources]
+
+        def run(pair: Tensor) -> Tensor:
+            if (scale := pair.std()) < 1e-8:
+                return pair.new_zeros(len(order), *pair.shape)
             # With shifts it would be random, and the engine has already split the clip.
-            output = (
-                apply_model(self._bag, (channels / scale).expand(1, 2, -1), shifts=0, split=False)[0, order] * scale
-            )
-            stems.append(output if len(channels) == 2 else output.mean(1, keepdim=True))
-        return torch.cat(stems, 1)
+            return apply_model(self._bag, (pair / scale)[None], shifts=0, split=False)[0, order] * scale
+
+        return in_groups(chunk, 2, run)
 
     def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         length = chunk.shape[-1]
-        stems = (heard[self.sources.index(name)].numpy() for name in plan.stems)
+        stems = (heard[self.sources.index(name)].cpu().numpy() for name in plan.stems)
         converted = [fit_length(resample(stem, self.grain, length // self.chunk_grains), length) for stem in stems]
-        return torch.from_numpy(np.stack(converted))
+        return torch.from_numpy(np.stack(converted)).to(chunk.device)
 
     @property
     def encoder(self) -> Separator:
@@ -99,6 +97,8 @@ class HTDemucs(Separator):
         stems = self.separate(heard, Plan(self.sources), chunk, rate)
 
         def decode(latent: Tensor) -> Tensor:
-            return torch.tensordot(torch.from_numpy(closeness(latent.numpy(), self._means, 2)).float(), stems, 1)
+            return torch.tensordot(
+                torch.from_numpy(closeness(latent.cpu().numpy(), self._means, 2)).to(stems), stems, 1
+            )
 
         return decode

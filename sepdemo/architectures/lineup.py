@@ -29,10 +29,11 @@ class Lineup:
     def __init__(self, network: NoteNetwork, heard: Sequence[Heard]) -> None:
         self._network = network
         self._notes = [Notes(*(field[:1] for field in chunk.notes)) for chunk in heard]
-        levels = torch.tensor([chunk.level for chunk in heard])
+        device = next(network.parameters()).device
+        levels = torch.tensor([chunk.level for chunk in heard], device=device)
         # The network hears every chunk at one level, so hum in a pause would count as much as the music.
         self._audible = (levels / (0.05 * levels.max() + 1e-12)).clamp(max=1).square()[:, None]
-        self._filled = torch.tensor([max(chunk.filled, 0.1) for chunk in heard])[:, None]
+        self._filled = torch.tensor([max(chunk.filled, 0.1) for chunk in heard], device=device)[:, None]
         self._sounding = [notes.salience[0].sigmoid().square() for notes in self._notes]
         self._presence = torch.cat([network.presence(notes).sigmoid() for notes in self._notes]) * self._audible
         counts = torch.stack([sounding.sum(-1) for sounding in self._sounding]) * self._audible
@@ -75,7 +76,7 @@ class Lineup:
         labels[:, -1] = 0  # the network never learnt that as an open label
         rows = []
         for notes, sounding in zip(self._notes, self._sounding, strict=True):
-            who = self._network.assign(notes, labels, torch.zeros(1))[0][0].softmax(-1)
+            who = self._network.assign(notes, labels, labels.new_zeros(1))[0][0].softmax(-1)
             rows.append((who * sounding[..., None]).sum(1).mean(0))
         return torch.stack(rows) * self._audible / self._filled
 

@@ -8,14 +8,15 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 from torch.nn import functional as F
 
-from .clip import Audio
+from .clip import Audio, fit_length, resample
 
 
 class Spectrum:
-    """The STFT of (channels, samples), in frames of about four hops, centred on every hop."""
+    """The STFT of (channels, samples), in frames of about `span` hops, centred on every hop."""
 
-    def __init__(self, samples: Tensor, rate: int, hop: int) -> None:
-        self._hop, self._length, self._size = hop, samples.shape[-1], 2 * next_fast_len(2 * hop, real=True)
+    def __init__(self, samples: Tensor, rate: int, hop: int, span: float = 4) -> None:
+        self._hop, self._length = hop, samples.shape[-1]
+        self._size = 2 * next_fast_len(round(span * hop / 2), real=True)
         self._taper = torch.hann_window(self._size, device=samples.device)
         frames = F.pad(samples, (self._size // 2, self._size // 2)).unfold(-1, self._size, hop)
         self.values = torch.fft.rfft(frames * self._taper)  # (channels, frames, bins)
@@ -24,7 +25,11 @@ class Spectrum:
 
     def masked(self, mask: Tensor) -> Tensor:
         """The signal (channels, samples) under a mask (frames, bins) or (channels, frames, bins)."""
-        return self._overlap_add(torch.fft.irfft(self.values * mask, self._size)) * self._scale
+        return self.signal(self.values * mask)
+
+    def signal(self, values: Tensor) -> Tensor:
+        """Any spectrum that is shaped like `values`, as (channels, samples)."""
+        return self._overlap_add(torch.fft.irfft(values, self._size)) * self._scale
 
     def _overlap_add(self, frames: Tensor) -> Tensor:
         """Written out, because `torch.istft` takes several times as long, and the slider waits for this."""
@@ -33,6 +38,27 @@ class Spectrum:
         for n, (piece, taper) in enumerate(zip(frames.split(self._hop, -1), self._taper.split(self._hop), strict=True)):
             rows[:, n : n + count, : len(taper)].addcmul_(piece, taper)
         return rows.flatten(1)[:, self._size // 2 :][:, : self._length]
+
+
+def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Tensor:
+    """Takes the stems (stems, channels, samples) of `heard` back to the rate of the original `chunk`.
+
+    What lies above their band is shared out in each frame as their top octave is. Both lengths are whole `grains`.
+    """
+    own, grain = heard.shape[-1] // grains, chunk.shape[-1] // grains
+
+    def restored(samples: Tensor) -> Tensor:
+        converted = resample(samples.flatten(0, -2).float().cpu().numpy(), own, grain)
+        return torch.from_numpy(fit_length(converted, chunk.shape[-1])).to(chunk).unflatten(0, samples.shape[:-1])
+
+    if grain <= own:
+        return restored(stems)
+    spectra = [Spectrum(samples, 1, own, 2).values for samples in (heard, *stems)]
+    whole, *parts = (values[..., values.shape[-1] // 2 :] for values in spectra)
+    power = whole.abs().square().sum((0, 2)) + 1e-12
+    shares = [((part * whole.conj()).real.sum((0, 2)) / power).clamp(0, 1)[:, None] for part in parts]
+    above = Spectrum(chunk - restored(heard), 1, grain, 2)
+    return restored(stems) + torch.stack([above.masked(share) for share in shares])
 
 
 def ideal_ratio_stems(mix: Audio, sources: Sequence[np.ndarray]) -> np.ndarray:

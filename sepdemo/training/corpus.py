@@ -25,18 +25,20 @@ def note_files(root: Path) -> Iterator[tuple[Path, str, str, int]]:
 
 
 def load_notes(root: Path) -> list[Recording]:
-    return _load("notes", list(note_files(root)))
+    return load_tracked("notes", list(note_files(root)))
 
 
 def load_phrases(root: Path) -> list[Recording]:
     """`phrases/<instrument>/*`"""
-    return _load("phrases", [(file, stem_name(folder), "phrases", None) for folder, file in walk(root / "phrases")])
+    return load_tracked(
+        "phrases", [(file, stem_name(folder), "phrases", None) for folder, file in walk(root / "phrases")]
+    )
 
 
 def load_stems(root: Path) -> list[Recording]:
     """`ensembles/train/<piece>/<instrument>.*`"""
     files = walk(root / "ensembles" / "train")
-    return _load("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
+    return load_tracked("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
 
 
 def walk(parent: Path) -> Iterator[tuple[str, Path]]:
@@ -44,7 +46,8 @@ def walk(parent: Path) -> Iterator[tuple[str, Path]]:
         yield from ((folder.name, file) for file in audio_files(folder))
 
 
-def _load(kind: str, entries: list[_Entry]) -> list[Recording]:
+def load_tracked(kind: str, entries: list[_Entry]) -> list[Recording]:
+    """Solo recordings with their pitch tracks, from the cache."""
     entries = [entry for entry in entries if entry[1] in REGISTERS]
 
     def prepare() -> Iterator[Recording]:

@@ -6,23 +6,41 @@ import sys
 import time
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from tqdm import tqdm
 
 from .. import zoo
 from ..architectures import build
 from ..architectures.base import Separator
 from ..cards import Card, Score, Training
+from ..conditioning.atlas import Atlas
 from ..errors import SepdemoError
 from ..evaluation import evaluate
+from ..stand_ins import Pictures
+from ..team import Team, device
 from .atlas import draw_atlas
 from .recipe import Recipe
 from .state import State
-from .tasks import TASKS, Task
-from .team import Team
+from .task import Task
+from .tasks import make_task
+
+_HELD_OUT_BATCHES = 8
+
+
+class _Step(nn.Module):
+    """The losses as a module's forward pass, which is what DistributedDataParallel wraps."""
+
+    def __init__(self, model: Separator, task: Task, weights: Mapping[str, float]) -> None:
+        super().__init__()
+        self.model, self._task, self._weights = model, task, weights
+
+    def forward(self, *drawn: Any) -> tuple[Tensor, dict[str, Tensor]]:
+        losses = self._task.losses(*(_moved(each, self.model.device) for each in drawn))
+        return _weigh(losses, self._weights), {name: loss.detach() for name, loss in losses.items()}
 
 
 def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None = None) -> None:
@@ -35,37 +53,60 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
     team, schedule, checkpoint = Team(), recipe.schedule, run / "checkpoint.safetensors"
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
-    state = State(build(recipe.architecture, recipe.model), recipe)
-    if checkpoint.exists():
-        state.restore(checkpoint)
+    model = build(recipe.architecture, recipe.model)
     with team.leader_first():
-        task = TASKS[recipe.architecture](state.model, recipe, data)
-    last = min(schedule.steps, schedule.steps if stop_at is None else stop_at)
+        model.load_pretrained()
+        state = State(model.to(device()), recipe)
+        if checkpoint.exists():
+            state.restore(checkpoint)
+        task = make_task(model, recipe, data)
+    step = _Step(model, task, recipe.loss)
+    shared, last = team.in_step(step), min(schedule.steps, schedule.steps if stop_at is None else stop_at)
     recent: list[dict[str, float]] = []
     clock = time.process_time()
-    drawn = task.draw(np.random.default_rng([recipe.seed, team.rank, state.step]))
     with tqdm(desc=recipe.name, initial=state.step, total=last, disable=not team.leads, mininterval=1) as bar:
-        while state.step < last:
-            losses = task.losses(*drawn)
-            total = _weigh(losses, recipe.loss)
+        while state.step < last and not state.plateau.stopped:
+            rng = np.random.default_rng([recipe.seed, team.rank, state.step])
+            drawn = task.draw(rng, state.plateau.stage)
+            torch.manual_seed(int(rng.integers(2**62)))  # for dropout and sampled latents
+            total, losses = shared(*drawn)
             total.backward()
-            with team.averaging_gradients(state.model.parameters()):
-                drawn = task.draw(np.random.default_rng([recipe.seed, team.rank, state.step + 1]))
             state.advance()
             recent.append({name: loss.item() for name, loss in {"total": total, **losses}.items()})
             bar.set_postfix(loss=f"{np.mean([row['total'] for row in recent[-50:]]):.2f}", refresh=False)
             bar.update()
             if state.step % schedule.checkpoint_every == 0 or state.step == last:
-                state.core_seconds += team.total(time.process_time() - clock)
+                means = {name: np.mean([row[name] for row in recent]) for name in recent[0]}
+                if task.draw_held_out and state.step % schedule.checkpoint_every == 0:
+                    means["held_out"] = np.mean(team.gather(_held_out_loss(step, task, state.plateau.stage, team.rank)))
+                    state.plateau.observe(state.step, float(means["held_out"]), schedule, task.last_stage)
+                state.core_seconds += sum(team.gather(time.process_time() - clock))
                 if team.leads:
                     state.save(checkpoint)
-                    _log(run, state.step, {name: np.mean([row[name] for row in recent]) for name in recent[0]})
+                    _log(run, state.step, means)
                 recent, clock = [], time.process_time()
             if team.leads and state.step % schedule.score_every == 0 and state.step < schedule.steps:
                 _score(state.average, recipe, data, run, state.step)
                 clock = time.process_time()
-    if team.leads and state.step >= schedule.steps:
+    if team.leads and (state.step >= schedule.steps or state.plateau.stopped):
         _publish(state, task, recipe, data, out, run, team.size)
+
+
+def _moved(value: Tensor | tuple, to: torch.device) -> Tensor | tuple:
+    """A tensor, or a named tuple of them."""
+    return value.to(to) if isinstance(value, Tensor) else type(value)(*(_moved(field, to) for field in value))
+
+
+@torch.no_grad()
+def _held_out_loss(step: _Step, task: Task, stage: int, rank: int) -> float:
+    """On the same batches every time."""
+    assert task.draw_held_out is not None
+    step.eval()
+    torch.manual_seed(0)
+    batches = (task.draw_held_out(np.random.default_rng([rank, n]), stage) for n in range(_HELD_OUT_BATCHES))
+    loss = float(np.mean([step(*batch)[0].item() for batch in batches]))
+    step.train()
+    return loss
 
 
 def _weigh(losses: Mapping[str, Tensor], weights: Mapping[str, float]) -> Tensor:
@@ -82,10 +123,12 @@ def _log(run: Path, step: int, values: Mapping[str, float | np.floating]) -> Non
 
 def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -> tuple[Score, ...]:
     scores = []
-    modes = [mode for mode in model.modes if mode != "visual"]  # pieces seldom come with pictures
+    modes, pictures = [mode for mode in model.modes if mode != "visual"], None
+    if not modes and recipe.dev and (data / "photos" / "dev").is_dir():
+        modes, pictures = ["visual"], Pictures(data / "photos" / "dev")
     for (name, pattern), mode in itertools.product(recipe.dev.items(), modes):
         pieces = sorted(folder for folder in data.glob(pattern) if folder.is_dir())
-        mean = evaluate(model, pieces, mode, bss=False, baselines=False)["mean"]["si_sdr"]
+        mean = evaluate(model, pieces, mode, pictures=pictures, bss=False, baselines=False)["mean"]["si_sdr"]
         if mean is not None:
             scores.append(Score(data=name, mode=mode, si_sdr=round(mean, 2)))
     if named := {f"{score.data}, {score.mode}": score.si_sdr for score in scores}:
@@ -96,8 +139,9 @@ def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -
 
 def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, run: Path, processes: int) -> None:
     model = state.average
-    for weight in model.parameters():
-        weight.copy_(weight.half())  # score the weights as they are stored
+    if task.finish:
+        task.finish(model, np.random.default_rng(recipe.seed))
+    model.load_state_dict(zoo.as_stored(model))  # score the weights as they are stored
     card = Card(
         name=recipe.name,
         description=recipe.description,
@@ -112,10 +156,11 @@ def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, ru
             steps=state.step,
             processes=processes,
             core_hours=round(state.core_seconds / 3600, 2),
-            recipe=recipe.model_dump(include={"seed", "schedule", "data", "loss"}),
+            recipe=recipe.model_dump(include={"seed", "schedule", "data", "mixing", "loss"}),
         ),
         scores=_score(model, recipe, data, run, state.step),
+        published=recipe.published,
     )
-    atlas = draw_atlas(model, task.sounds(np.random.default_rng(recipe.seed)), recipe.seed)
+    atlas = draw_atlas(model, task.sounds(np.random.default_rng(recipe.seed)), recipe.seed) if task.sounds else Atlas()
     zoo.save(out, zoo.Model(model, card, atlas))
     print(f"Wrote {out}")

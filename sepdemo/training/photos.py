@@ -23,7 +23,7 @@ def read_photos(folder: Path) -> tuple[Description, Tensor]:
     files = [picture_files(folder / name) for name in PHOTOGRAPHED]
     if not all(files):
         raise SepdemoError(f"{str(folder)!r} lacks photos. Give it a folder for each of: {', '.join(PHOTOGRAPHED)}.")
-    seen = describe([read_view(file).frames[0] for group in files for file in group])
+    seen = describe([read_view(file).shown for group in files for file in group])
     answers = torch.tensor([index for index, group in enumerate(files) for _ in group])
     return Description(*(field.clone() for field in seen)), answers
 

@@ -3,11 +3,11 @@
 import codecs
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
 
-from ..cards import Credit, Record, first_problem
+from ..cards import Credit, Published, Record, first_problem
 from ..errors import SepdemoError
 
 if sys.version_info >= (3, 11):
@@ -16,31 +16,60 @@ else:
     import tomli as tomllib
 
 _BUILT_IN = Path(__file__).parent / "recipes"
+_Fraction = Annotated[float, Field(ge=0, lt=1)]
+_Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Schedule(Record):
     steps: PositiveInt
     batch: PositiveInt  # examples per step and process
     learning_rate: PositiveFloat
+    optimiser: Literal["muon", "adam"] = "muon"
+    betas: tuple[_Fraction, _Fraction] = (0.9, 0.999)  # for "adam"
     weight_decay: NonNegativeFloat = 0.0
     warm_up: PositiveInt = 100  # steps
-    decay: float = Field(0.5, gt=0, le=1)  # the last part of the run, in which the rate falls to zero
+    decay: _Share = 0.5  # the last part of the run, in which the rate falls to zero
     average: float = Field(0.998, ge=0, lt=1)  # of the moving average of the weights, which is what ships
+    # Steps without a lower held-out loss, after which to halve the rate, add a source, or stop. 0 is never.
+    halve_after: NonNegativeInt = 0
+    grow_after: NonNegativeInt = 0
+    stop_after: NonNegativeInt = 0
     checkpoint_every: PositiveInt = 500
     score_every: PositiveInt = 5000
-    fast: bool = False  # bfloat16 and torch.compile, which needs a C++ compiler
+    fast: bool = False  # bfloat16; for the flagships also torch.compile, which needs a C++ compiler
 
     def rate(self, step: int) -> float:
-        return self.learning_rate * min((step + 1) / self.warm_up, 1, (1 - step / self.steps) / self.decay)
+        falling = (1 - step / self.steps) / self.decay if self.decay else 1
+        return self.learning_rate * min((step + 1) / self.warm_up, 1, falling)
 
 
 class Data(Record):
-    kinds: dict[str, NonNegativeFloat]
+    layout: Literal["corpus", "musdb", "urmp", "solos"] = "corpus"
+    held_out: NonNegativeInt = 0  # pieces of a public data set that are not trained on
+    kinds: dict[str, NonNegativeFloat] = {}
     colour: NonNegativeFloat = 3.0  # dB of random equalisation
     tilt: NonNegativeFloat = 0.0  # dB per octave of random treble and bass slopes
     soundfonts: tuple[str, ...] = ()
     kits: tuple[str, ...] = ()  # patterns of folders of drum hits
     scores: dict[str, PositiveInt] = {}
+
+
+class Mixing(Record):
+    """How the papers' models get their examples from stems."""
+
+    most_sources: PositiveInt = 7
+    shuffle: _Share = 0  # of a public data set's mixes take each stem from another piece
+    keep: float = Field(1, gt=0, le=1)  # the chance that a stem is in the mix
+    normalise: bool = False  # every stem peaks at 1, before its gain
+    gain: tuple[PositiveFloat, PositiveFloat] = (1, 1)
+    flip: bool = False  # swaps channels and signs at random
+    noise: NonNegativeFloat = 0  # the deviation of Gaussian noise, as a fraction of the mix's
+    partial: _Share = 0  # of the hints name only some of the players
+    several: _Share = 0  # of the single targets are a random group of stems
+    progressive: _Share = 0  # of the control vectors and their targets get a random weight
+    targets: PositiveInt = 1  # single targets that are drawn from each mix
+    regressed: _Share = 1  # of a batch goes through the latent regressor
+    photos: PositiveInt = 30  # of each instrument, where there is no video
 
 
 class Recipe(Record):
@@ -52,38 +81,68 @@ class Recipe(Record):
     model: dict[str, Any]
     schedule: Schedule
     data: Data
+    mixing: Mixing = Mixing()
     loss: dict[str, NonNegativeFloat]
     dev: dict[str, Annotated[str, Field(pattern=r"^[^/]")]] = {}  # name: pattern of piece folders in the data folder
     credits: tuple[Credit, ...] = ()
+    published: tuple[Published, ...] = ()
 
     def course(self) -> dict[str, Any]:
         """All that must stay the same for a run to be resumed."""
-        fields = self.model_dump(mode="json", include={"architecture", "seed", "model", "data", "loss"})
+        fields = self.model_dump(mode="json", include={"architecture", "seed", "model", "data", "mixing", "loss"})
         free = {"steps", "checkpoint_every", "score_every", "fast"}
-        return fields | {"schedule": self.schedule.model_dump(exclude=free)}
+        return fields | {"schedule": self.schedule.model_dump(mode="json", exclude=free)}
 
     def changed_since(self, course: dict[str, Any]) -> list[str]:
         """The parts that differ from a saved `course`. An option that was added since counts as at its default."""
         schedule = course["schedule"] | {"steps": self.schedule.steps}
-        earlier = Recipe.model_validate(self.model_dump() | course | {"schedule": schedule}).course()
+        earlier = Recipe.model_validate(self.model_dump() | {"mixing": {}} | course | {"schedule": schedule}).course()
         return [key for key, value in self.course().items() if earlier[key] != value]
+
+
+def built_in_recipes() -> dict[str, Path]:
+    return {file.stem: file for file in sorted([*_BUILT_IN.glob("*.toml"), *_BUILT_IN.glob("papers/*.toml")])}
 
 
 def read_recipe(name: str, steps: int | None = None) -> Recipe:
     """A TOML file, or the name of a built-in recipe. `steps` replaces its number of steps."""
-    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
-    file = built_in.get(name, Path(name))
+    try:
+        recipe = Recipe.model_validate(_read_fields(name, Path(), ()))
+    except ValidationError as error:
+        raise _mistake(name, first_problem(error)) from error
+    schedule = recipe.schedule.model_copy(update={"steps": steps or recipe.schedule.steps})
+    return recipe.model_copy(update={"schedule": schedule})
+
+
+def _read_fields(name: str, folder: Path, heirs: tuple[Path, ...]) -> dict[str, Any]:
+    """With all that the recipe `extends`."""
+    file = built_in_recipes().get(name, folder / name)
     try:
         data = file.read_bytes()
         text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        recipe = Recipe.model_validate(tomllib.loads(text))
+        fields = tomllib.loads(text)
     except OSError as error:
-        known = ", ".join(sorted(built_in))
+        known = ", ".join(built_in_recipes())
         raise SepdemoError(f"Cannot open the recipe {name!r}. Give a TOML file, or one of: {known}.") from error
     except UnicodeDecodeError as error:
         raise SepdemoError(f"The recipe {name!r} is not UTF-8. Save it as UTF-8.") from error
     except ValueError as error:
-        cause = first_problem(error) if isinstance(error, ValidationError) else error
-        raise SepdemoError(f"The recipe {name!r} has a mistake ({cause}). Correct it and run again.") from error
-    schedule = recipe.schedule.model_copy(update={"steps": steps or recipe.schedule.steps})
-    return recipe.model_copy(update={"schedule": schedule})
+        raise _mistake(name, error) from error
+    if (parent := fields.pop("extends", None)) is None:
+        return fields
+    if not isinstance(parent, str) or file.resolve() in heirs:
+        raise _mistake(name, "extends must name one other recipe, which does not lead back to this one")
+    return _merged(_read_fields(parent, file.parent, (*heirs, file.resolve())), fields)
+
+
+def _merged(parent: dict[str, Any], child: dict[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key, except those whose keys are the user's own."""
+    tables = {
+        key for key in parent.keys() & child.keys() if isinstance(parent[key], dict) and isinstance(child[key], dict)
+    }
+    tables -= {"loss", "dev", "kinds", "scores"}
+    return parent | child | {key: _merged(parent[key], child[key]) for key in tables}
+
+
+def _mistake(name: str, cause: object) -> SepdemoError:
+    return SepdemoError(f"The recipe {name!r} has a mistake ({cause}). Correct it and run again.")

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import torch
@@ -13,6 +14,7 @@ from torch import nn
 from ..architectures.base import Separator
 from ..errors import SepdemoError
 from ..files import atomic_path
+from .plateau import Plateau
 from .recipe import Recipe
 
 
@@ -21,14 +23,21 @@ class State:
         self.model, self.schedule, self._recipe = model, recipe.schedule, recipe
         self.average = copy.deepcopy(model).requires_grad_(False).eval()
         self.step, self.core_seconds = 0, 0.0
-        self._hidden = list(model.hidden_matrices())
+        self.plateau, muon = Plateau(), self.schedule.optimiser == "muon"
+        self._hidden = list(model.hidden_matrices()) if muon else []
         # Muon takes matrices only, so it gets views in which a convolution's taps lie side by side.
         self._matrices = [nn.Parameter(weight.data.view(len(weight), -1)) for weight in self._hidden]
         rest = [p for p in model.parameters() if all(p is not weight for weight in self._hidden)]
-        self._optimisers = [
-            torch.optim.Muon(self._matrices, weight_decay=self.schedule.weight_decay, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(rest, betas=(0.9, 0.98), weight_decay=0.01, fused=True),
-        ]
+        self._optimisers: list[torch.optim.Optimizer] = []
+        if self._hidden:
+            decay = self.schedule.weight_decay
+            self._optimisers.append(
+                torch.optim.Muon(self._matrices, weight_decay=decay, adjust_lr_fn="match_rms_adamw")
+            )
+        betas, decay = ((0.9, 0.98), 0.01) if muon else (self.schedule.betas, self.schedule.weight_decay)
+        self._optimisers.append(torch.optim.AdamW(rest, betas=betas, weight_decay=decay, fused=True))
+        pairs = zip(self.average.state_dict().values(), model.state_dict().values(), strict=True)
+        self._followed = [pair for pair in pairs if pair[0].is_floating_point()]  # with the norms' statistics
 
     @torch.no_grad()
     def advance(self) -> None:
@@ -37,13 +46,13 @@ class State:
             for matrix, weight in zip(self._matrices, self._hidden, strict=True):
                 matrix.grad = None if weight.grad is None else weight.grad.reshape(matrix.shape)
             for optimiser in self._optimisers:
-                optimiser.param_groups[0]["lr"] = self.schedule.rate(self.step)
+                optimiser.param_groups[0]["lr"] = self.schedule.rate(self.step) / 2**self.plateau.halvings
                 optimiser.step()
         self.model.zero_grad()
         self.step += 1
         share = max(1 - self.schedule.average, 10 / (self.step + 9))  # young averages forget faster
-        for average, weight in zip(self.average.parameters(), self.model.parameters(), strict=True):
-            average.lerp_(weight, share)
+        for average, value in self._followed:
+            average.lerp_(value, share)
 
     def save(self, path: Path) -> None:
         tensors = {f"model/{name}": value for name, value in self.model.state_dict().items()}
@@ -51,7 +60,8 @@ class State:
         for number, optimiser in enumerate(self._optimisers):
             for index, moments in optimiser.state_dict()["state"].items():
                 tensors |= {f"optimiser{number}/{index}/{name}": value for name, value in moments.items()}
-        progress = json.dumps({"step": self.step, "core_seconds": self.core_seconds, "course": self._recipe.course()})
+        counts = {"step": self.step, "core_seconds": self.core_seconds, "plateau": asdict(self.plateau)}
+        progress = json.dumps(counts | {"course": self._recipe.course()})
         with atomic_path(path) as temporary:
             save_file({name: value.contiguous() for name, value in tensors.items()}, temporary, {"progress": progress})
 
@@ -65,7 +75,7 @@ class State:
             if changed := self._recipe.changed_since(progress["course"]):
                 raise SepdemoError(
                     f"The recipe's {changed[0]} has changed since {str(path)!r} was saved. "
-                    "Change it back to resume, or choose another --run to start afresh."
+                    "Change it back to resume, or choose another --checkpoints to start afresh."
                 )
             tensors = {name: value.clone() for name, value in load_file(path).items()}
             self.model.load_state_dict(under("model/"))
@@ -78,6 +88,7 @@ class State:
                 optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
         except (OSError, RuntimeError, SafetensorError, KeyError, TypeError, ValidationError) as error:
             raise SepdemoError(
-                f"The checkpoint {str(path)!r} is damaged. Delete it, or choose another --run, to start afresh."
+                f"The checkpoint {str(path)!r} is damaged. Delete it, or choose another --checkpoints, to start afresh."
             ) from error
         self.step, self.core_seconds = progress["step"], progress["core_seconds"]
+        self.plateau = Plateau(**progress.get("plateau", {}))

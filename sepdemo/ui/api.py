@@ -13,6 +13,7 @@ from ..conditioning.query import Query
 from ..errors import SepdemoError
 from ..hints import AUTO, Hints
 from ..jobs import run_job, visitors_frames, visitors_sounds
+from ..options import Options
 from ..vision.scene import look
 from .events import HEAVY
 
@@ -32,6 +33,8 @@ def add_endpoints() -> None:
         *(texts("query"), files("query_clips"), texts("towards"), files("towards_clips")),
         *(gr.Number(0, label="alpha", visible=False), gr.Number(0, precision=0, label="refine", visible=False)),
         files("frames"),
+        gr.Checkbox(label="combine", visible=False),
+        *(gr.Number(0, precision=0, label=name, visible=False) for name in ("wiener", "shifts")),
     ]
     stems, report = files("stems"), gr.JSON(label="report", visible=False)
 
@@ -48,11 +51,14 @@ def add_endpoints() -> None:
         alpha: float = 0,
         refine: int = 0,
         frames: list[str] | None = None,
+        combine: bool = False,
+        wiener: int = 0,
+        shifts: int = 0,
     ) -> tuple[list[str | None], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
             sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
-            given = {"labels": labels, "query": sounds or second or alpha or refine, "visual": frames}
+            given = {"labels": labels or combine, "query": sounds or second or alpha or refine, "visual": frames}
             if mode == AUTO:
                 mode = next((name for name, hint in given.items() if hint), "none")
             if unused := [name for name, hint in given.items() if hint and name != mode]:
@@ -64,8 +70,9 @@ def add_endpoints() -> None:
                 read_labels(labels or []) if mode == "labels" else (),
                 Query(sounds, second, alpha, refine) if mode == "query" else None,
                 look(visitors_frames(frames, mix)) if mode == "visual" else None,
+                combine,
             )
-            job = run_job(mix, model, hints, true_stems)
+            job = run_job(mix, model, hints, true_stems, options=Options(wiener, shifts))
             with tempfile.TemporaryDirectory() as folder:
                 written = [stems.move_resource_to_block_cache(file) for file in job.write_stems(Path(folder))]
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}

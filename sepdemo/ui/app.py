@@ -7,6 +7,7 @@ import gradio as gr
 
 from ..errors import SepdemoError
 from .api import add_endpoints
+from .models_page import lay_out_models
 from .separate_page import SeparatePage
 
 _HOUR = 3600
@@ -15,7 +16,10 @@ _HOUR = 3600
 def build_app() -> gr.Blocks:
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(_HOUR, 24 * _HOUR)) as app:
         gr.Markdown("# sepdemo\nDrop in a song or a recording of an ensemble, and hear each part alone.")
-        SeparatePage(app)
+        with gr.Tab("Separate"):
+            SeparatePage(app)
+        with gr.Tab("Models"):
+            lay_out_models()
         add_endpoints()
     return app
 

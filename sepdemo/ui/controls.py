@@ -12,9 +12,10 @@ from ..errors import SepdemoError
 from ..hints import AUTO, FLAGSHIPS, Hints
 from ..instruments import display_name
 from ..jobs import visitors_sounds
+from ..options import MOST_SHIFTS, MOST_WIENER, Options
 from .events import INSTANT, Values, shown_when
 
-_MODES = {
+MODES = {
     "none": "None: no hint",
     "labels": "Labels: I name them",
     "visual": "Visual: from a picture",
@@ -63,7 +64,9 @@ class HintControls:
         modes, instruments, sounds = _choices(AUTO)
         self.mode = gr.Radio(modes, value="none", label="Mode")
         info = "Tick the ones that you want. Any others stay in the residual."
-        self.labels = gr.CheckboxGroup(instruments, label="Instruments", info=info, visible=False)
+        with gr.Group(visible=False) as labelled:
+            self.labels = gr.CheckboxGroup(instruments, label="Instruments", info=info)
+            self._combine = gr.Checkbox(label="Combine them into one stem")
         with gr.Column(visible=False) as query:
             self.query, self.towards = SoundPicker("Query", sounds, False), SoundPicker("Towards", sounds, True)
             info = "Rounds in which each query is replaced by what it separates."
@@ -71,21 +74,30 @@ class HintControls:
         title = "Pictures or a video of the players"
         self.frames = gr.File(label=title, file_count="multiple", height=150, visible=False, elem_id="frames")
         shown_when(self.mode, "visual", self.frames)
-        shown_when(self.mode, "labels", self.labels)
+        shown_when(self.mode, "labels", labelled)
         shown_when(self.mode, "query", query)
+        with gr.Accordion("Options", open=False):
+            info = "Iterations. They remove more of the others, and add artefacts."
+            self._wiener = gr.Slider(0, MOST_WIENER, 0, step=1, label="Wiener filtering", info=info)
+            info = "Passes with different delays, averaged. Waveform models gain most."
+            self._shifts = gr.Slider(1, MOST_SHIFTS, 1, step=1, label="Shifts", info=info)
         self.named = [self.labels, self.query.name, self.towards.name]
         self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
+        self.inputs += [self._combine, self._wiener, self._shifts]
         fitted = [self.model, self.mode, *self.named]
         self.model.input(self._fit_to_model, fitted, fitted, **INSTANT)
 
     def read(self, values: Values, alpha: float) -> Hints:
         """Only the chosen mode's controls count. Pictures are left to the scene's panel."""
         if values[self.mode] == "labels":
-            return Hints("labels", read_labels(values[self.labels]))
+            return Hints("labels", read_labels(values[self.labels]), combined=values[self._combine])
         if values[self.mode] == "query":
             sounds, towards = self.query.read(values), self.towards.read(values)
             return Hints("query", query=Query(sounds, towards, alpha if towards else 0, int(values[self._refine])))
         return Hints()
+
+    def options(self, values: Values) -> Options:
+        return Options(int(values[self._wiener] or 0), int(values[self._shifts] or 0))
 
     def suggest(self, stems: Sequence[str]) -> Values:
         """Hints that suit an example, so that it runs in any mode."""
@@ -112,7 +124,7 @@ def _choices(name: str) -> tuple[list[tuple[str, str]], ...]:
     instruments = [instrument for model in models for instrument in model.card.instruments]
     sounds = dict.fromkeys(instruments + [sound for model in models for sound in model.atlas.names()])
     return (
-        [(title, mode) for mode, title in _MODES.items() if any(mode in model.card.modes for model in models)],
+        [(title, mode) for mode, title in MODES.items() if any(mode in model.card.modes for model in models)],
         [(display_name(instrument), instrument) for instrument in instruments],
         [(display_name(sound), sound) for sound in sounds],
     )

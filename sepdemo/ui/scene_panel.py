@@ -41,7 +41,9 @@ class ScenePanel:
     def connect(self, status: gr.HTML) -> None:
         self._status = status
         self._time.input(lambda: False, None, self._pool, **INSTANT)
-        changes = [control.change for control in self.inputs if control is not self._shown]
+        changes = [
+            control.change for control in (self._mix, self._hints.mode, self._hints.frames, self._pool, self._time)
+        ]
         options = {"trigger_mode": "always_last", "show_progress_on": self._panel, **HEAVY, **PRIVATE}
         gr.on(changes, self._refresh, set(self.inputs), self.outputs, **options)
         options = {"trigger_mode": "multiple", "show_progress": "hidden", **HEAVY, **PRIVATE}
@@ -57,7 +59,7 @@ class ScenePanel:
         folder = shelf.new_folder("views")
         pictures = [Path(folder, f"{number}.jpg") for number in range(len(scene.views))]
         for view, picture in zip(scene.views, pictures, strict=True):
-            view.frames[0].save(picture, quality=90)
+            view.shown.save(picture, quality=90)
         return Shown(source, scene, tuple(map(shelf.publish, pictures)))
 
     def show(self, shown: Shown, seats: Sequence[str | None] = ()) -> Values:
@@ -65,7 +67,7 @@ class ScenePanel:
         seconds = max(view.seconds for view in shown.scene.views)
         changes = {self._shown: shown, self._panel: scene_view(shown.scene, shown.addresses, seats)}
         # A slider refuses a value over its maximum, so it goes back to the start of a shorter video.
-        reset = {} if (shown.source[1] or math.inf) <= seconds + 0.1 else {"value": 0}
+        reset: dict[str, Any] = {} if (shown.source[1] or math.inf) <= seconds + 0.1 else {"value": 0}
         scrubber = gr.update(maximum=max(0.1, round(seconds, 1)), **reset)
         return changes | {self._scrubber: gr.update(visible=bool(seconds)), self._time: scrubber}
 

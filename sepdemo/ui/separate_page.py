@@ -8,6 +8,7 @@ from pathlib import Path
 
 import gradio as gr
 
+from .. import zoo
 from ..audio.decode import audio_files
 from ..charts import QueryCharts
 from ..errors import Cancelled, SepdemoError
@@ -18,7 +19,7 @@ from ..jobs import Job, run_job
 from ..pieces import MIXTURE, piece_folders
 from ..vision.networks import Report
 from .cancelling import Cancellation
-from .controls import HintControls
+from .controls import MODES, HintControls
 from .events import HEAVY, INSTANT, PRIVATE, Values
 from .scene_panel import ScenePanel
 from .shelf import Shelf
@@ -55,7 +56,6 @@ class SeparatePage:
         welcome = (
             "Add a recording and press Separate, or pick an example. "
             "The ensembles, and the picture and video of them, are synthesised. "
-            ""
             "The song is Falcon 69 by The Easton Ellises (CC BY-NC-SA 3.0)."
         )
         with gr.Row():
@@ -93,7 +93,11 @@ class SeparatePage:
         ]
         for path, button in self.examples.items():
             filled = [self.mix, self.true_stems, self.hints.mode, self.hints.frames, *self.hints.named, *busy]
-            starts.append(button.click(functools.partial(self._load_example, path), self.hints.mode, filled, **INSTANT))
+            starts.append(
+                button.click(
+                    functools.partial(self._load_example, path), [self.hints.model, self.hints.mode], filled, **INSTANT
+                )
+            )
         inputs = {self.mix, self.true_stems, self.slider.alpha, *self.hints.inputs, *self.scene.inputs}
         outputs = [*busy, self.stems, self.scores, *self.slider.outputs, *self.scene.outputs, *self.video.outputs]
         # By default a press would be dropped while the last run is still scoring.
@@ -109,7 +113,7 @@ class SeparatePage:
     def _retrieve(self, name: str) -> Values:
         return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
 
-    def _load_example(self, path: Path, mode: str) -> Values:
+    def _load_example(self, path: Path, model: str, mode: str) -> Values:
         """From a piece's folder, or from the picture or video in one."""
         folder, sight = (path, None) if path.is_dir() else (path.parent, _SIGHTS[path.suffix])
         files = {file.stem: self.mix.move_resource_to_block_cache(file) for file in audio_files(folder)}
@@ -119,7 +123,9 @@ class SeparatePage:
             named = shutil.copy(mixture, Path(scratch, folder.name).with_suffix(mixture.suffix))
             mix = self.mix.move_resource_to_block_cache(named)
         hints = self.hints.suggest([name for name in STEMS if name in files])
-        hints[self.hints.mode] = "visual" if sight else "none" if mode == "visual" else mode
+        modes = MODES if model == AUTO else zoo.load(model).card.modes
+        wanted = "visual" if sight else "none" if mode == "visual" else mode
+        hints[self.hints.mode] = wanted if wanted in modes else mode
         hints[self.hints.frames] = [self.mix.move_resource_to_block_cache(path)] if sight == "picture" else None
         return self._begin() | hints | {self.mix: mix, self.true_stems: list(files.values())}
 
@@ -161,7 +167,7 @@ class SeparatePage:
         hints, model = self.hints.read(values, values[self.slider.alpha]), values[self.hints.model]
         seen = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
         hints = Hints("visual", scene=seen.scene) if seen else hints
-        job = run_job(values[self.mix], model, hints, values[self.true_stems], report, live=True)
+        job = run_job(values[self.mix], model, hints, values[self.true_stems], report, True, self.hints.options(values))
         report(1, "Drawing")
         view, slide = StemsView(job, shelf), None
         if hints.query:

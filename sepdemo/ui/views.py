@@ -26,14 +26,18 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {"decibels": format_decibels, "display": display_name}
 
 
-def panel(name: str, html: str = "", script: str | None = None) -> gr.HTML:
+def render(template: str, /, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
+def panel(name: str | None, html: str = "", script: str | None = None) -> gr.HTML:
     """A place for one of the views below. `script` names the file in `static` that brings it to life."""
     code = (_HERE / "static" / script).read_text(encoding="utf-8") if script else None
     return gr.HTML(html, js_on_load=code, apply_default_css=False, elem_id=name, elem_classes="sep-panel")
 
 
 def message(text: str, kind: str = "note") -> str:
-    return _TEMPLATES.get_template("message.html").render(text=text, kind=kind)
+    return render("message.html", text=text, kind=kind)
 
 
 class StemsView:
@@ -78,7 +82,8 @@ class StemsView:
         }
 
     def _render(self, job: Job, downloads: Mapping[str, str], archive: str | None) -> str:
-        return _TEMPLATES.get_template("stems.html").render(
+        return render(
+            "stems.html",
             job=job,
             rows=self._rows,
             downloads=downloads,
@@ -102,13 +107,19 @@ def scene_view(scene: Scene, addresses: Sequence[str], seats: Sequence[str | Non
         rows[-1] |= {"caption": caption, "colour": colour}
     anything = any(is_clear(player.chances) for player in scene.players)
     unseen = "" if anything else "No instrument can be seen. Draw a box closer around one, or name it."
-    return _TEMPLATES.get_template("scene.html").render(
-        scene=scene, addresses=addresses, rows=rows, instruments=STEMS, unseen=unseen, separated=bool(seats)
+    return render(
+        "scene.html",
+        scene=scene,
+        addresses=addresses,
+        rows=rows,
+        instruments=STEMS,
+        unseen=unseen,
+        separated=bool(seats),
     )
 
 
 def video_view(address: str, part: str) -> str:
-    return _TEMPLATES.get_template("video.html").render(address=address, part=part)
+    return render("video.html", address=address, part=part)
 
 
 def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False) -> str:
@@ -117,6 +128,10 @@ def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = 
         return ""
     slow, query = ("sdr", "sir", "sar"), mode == "query"
     titles = {key: title for key, title in TITLES.items() if not (query and key in slow)}
-    return _TEMPLATES.get_template("scores.html").render(
-        scores=scores, mean=None if query else mean_scores(scores.values()), titles=titles, pending=slow * pending
+    return render(
+        "scores.html",
+        scores=scores,
+        mean=None if query else mean_scores(scores.values()),
+        titles=titles,
+        pending=slow * pending,
     )

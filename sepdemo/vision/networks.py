@@ -34,15 +34,12 @@ class Things(NamedTuple):
 
 @torch.inference_mode()
 def describe(pictures: Sequence[Image.Image], report: Report | None = None) -> Description:
-    """Each picture is padded to a square and never cropped, or a flute would lose both its ends."""
     network: Any = _network(_RESNET, ["model.safetensors"], _build_resnet, report)
     features = []
     for number, picture in enumerate(pictures):
         if report:
             report(number / len(pictures), "Looking at the players")
-        edge = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
-        square = ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge)
-        features.append(network[0](_normalised(square))[0])
+        features.append(network[0](square(picture))[0])
     stacked = torch.stack(features)
     return Description(stacked, network[1](stacked).softmax(-1))
 
@@ -56,6 +53,25 @@ def find_things(picture: Image.Image, report: Report | None = None) -> Things:
     classes, (centres, sizes) = output.logits[0].softmax(-1), output.pred_boxes[0].chunk(2, -1)
     corners = torch.cat([centres - sizes / 2, centres + sizes / 2], -1).clamp(0, 1)
     return Things(corners, classes[:, _PERSON], 1 - classes[:, -1])
+
+
+def square(picture: Image.Image) -> Tensor:
+    """The ResNet's input (1, 3, side, side). It is padded and never cropped, or a flute would lose both its ends."""
+    edge: Any = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
+    return _normalised(ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge))
+
+
+def blank_resnet() -> nn.Module:
+    """A ResNet-50 that ends at its features."""
+    from torchvision.models import resnet50
+
+    trunk = resnet50()
+    trunk.fc = nn.Identity()
+    return trunk
+
+
+def pretrained_resnet() -> nn.Module:
+    return next(_network(_RESNET, ["model.safetensors"], _build_resnet, None).children())
 
 
 def _fitted(picture: Image.Image, side: int) -> Image.Image:
@@ -74,7 +90,7 @@ def _network(repository: str, names: list[str], build: Callable[[Path], nn.Modul
     with _lock:
         if repository not in _loaded:
             advice = "Pictures need it once. Go online, or name the instruments with labels."
-            progress = report and (lambda done: report(done, f"Downloading {repository}"))
+            progress = (lambda done: report(done, f"Downloading {repository}")) if report else None
             folder = [fetch_file(repository, name, advice, progress) for name in names][-1].parent
             if report:
                 report(0, f"Loading {repository}")

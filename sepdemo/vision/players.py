@@ -62,14 +62,14 @@ def look_in(box: Box, frames: Sequence[Image.Image], report: Report | None = Non
     return Sighting(box, ranked(pooled))
 
 
-def find_players(frames: Sequence[Image.Image], report: Report | None = None) -> list[Sighting]:
-    """From left to right, in the first frame: people, or else instruments that stand apart, or else the whole frame."""
-    things, whole = find_things(frames[0], report), look_in(Box(), frames, report)
+def find_players(shown: Image.Image, frames: Sequence[Image.Image], report: Report | None = None) -> list[Sighting]:
+    """From left to right, in `shown`: people, or else instruments that stand apart, or else the whole frame."""
+    things, whole = find_things(shown, report), look_in(Box(), frames, report)
     people = [look_in(box.grown(_REACH, 0.05), frames, report) for box in _people(things)]
     if any(is_clear(person.chances) for person in people):
         found = people if len(people) > 1 else [max(whole, *people, key=lambda each: sum(each.chances.values()))]
     else:
-        apart = _different(_objects(things), frames[0], report) or _different(_columns(frames[0]), frames[0], report)
+        apart = _different(_objects(things), shown, report) or _different(_columns(shown), shown, report)
         found = [look_in(box, frames, report) for box in apart] or [whole]
     return sorted(found, key=lambda each: each.box)
 

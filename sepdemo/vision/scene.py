@@ -19,11 +19,16 @@ _POOLED = (0.1, 0.3, 0.5, 0.7, 0.9)  # of a video's length
 
 
 class View(NamedTuple):
-    """A picture, or frames of a video, of which the first is the one to show."""
+    """A picture, or frames of a video, in order of time."""
 
     name: str
     frames: tuple[Image.Image, ...]
     seconds: float = 0  # of a video
+    clearest: int = 0  # the number of the frame to show
+
+    @property
+    def shown(self) -> Image.Image:
+        return self.frames[self.clearest]
 
 
 class Player(NamedTuple):
@@ -69,6 +74,10 @@ class Scene:
             raise SepdemoError(f"No instrument can be seen in {names}. Use a closer picture, or name the instruments.")
         return tuple(player.chances for player in self.players)
 
+    def pictures(self) -> tuple[tuple[Image.Image, ...], ...]:
+        """Each player's part of each frame."""
+        return tuple(tuple(map(seen.box.cut, self.views[view].frames)) for view, seen, _ in self.players)
+
 
 def look(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
     """Searches one picture or video for players. Each of several is one player.
@@ -79,9 +88,10 @@ def look(frame: Any, time: float | None = None, report: Report | None = None) ->
     if not 0 < len(sources) <= MOST_PLAYERS:
         raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MOST_PLAYERS} pictures.")
     views = [read_view(source, time, number) for number, source in enumerate(sources)]
-    views = [view._replace(frames=_clearest_first(view.frames, report)) for view in views]
+    views = [view._replace(clearest=_clearest(view.frames, report)) for view in views]
     if len(views) == 1:
-        return Scene(tuple(views), tuple(Player(0, seen) for seen in find_players(views[0].frames, report)))
+        players = find_players(views[0].shown, views[0].frames, report)
+        return Scene(tuple(views), tuple(Player(0, seen) for seen in players))
     return Scene(tuple(views), tuple(Player(n, look_in(Box(), view.frames, report)) for n, view in enumerate(views)))
 
 
@@ -102,8 +112,6 @@ def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
     return View(name, tuple(video.read_frames(Path(source), times)), seconds)
 
 
-def _clearest_first(frames: Sequence[Image.Image], report: Report | None) -> tuple[Image.Image, ...]:
-    if len(frames) == 1:
-        return tuple(frames)
-    clarity = [sum(chances.values()) for chances in classify(frames, report)]
-    return tuple(frames[n] for n in sorted(range(len(frames)), key=lambda n: -clarity[n]))
+def _clearest(frames: Sequence[Image.Image], report: Report | None) -> int:
+    clarity = [sum(chances.values()) for chances in classify(frames, report)] if len(frames) > 1 else [0.0]
+    return clarity.index(max(clarity))

@@ -1,0 +1,54 @@
+"""What the papers' models share: one pass of a network takes a mix and a hint to every output."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import torch
+from torch import Tensor, nn
+
+from ...conditioning import Condition
+from ..base import Plan, Separator
+from .sight import Sight
+
+
+class OnePass(Separator):
+    overlap, listening_share = 0.25, 0.05
+    channels = 1  # that the network takes
+    samples: int  # in a training example
+    threshold: float | None = None  # dB below the mix: in mode none, a quieter output is not returned
+
+    def hidden_matrices(self) -> Iterable[nn.Parameter]:
+        """Thin layers, such as the first, the last and the depthwise ones, learn better under AdamW."""
+        layers = (nn.Conv1d, nn.Conv2d, nn.ConvTranspose1d, nn.ConvTranspose2d)
+        weights = (layer.weight for layer in self.modules() if isinstance(layer, layers))
+        return (weight for weight in weights if isinstance(weight, nn.Parameter) and min(weight.shape[:2]) >= 8)
+
+    def load_pretrained(self) -> None:
+        for part in self.children():
+            if isinstance(part, Sight):
+                part.load_pretrained()
+
+    def plan(self, heard: Sequence[Tensor], condition: Condition) -> Plan:
+        plan = super().plan(heard, condition)
+        if self.threshold is not None and not condition.labels and not condition.seen:
+            energies = torch.stack([self.energies(chunk) for chunk in heard]).sum(0)
+            loud = energies[1:] > energies[0] * 10 ** (-self.threshold / 10)
+            plan = Plan(tuple(name for name, kept in zip(self.sources, loud, strict=True) if kept))
+        return replace(plan, hint=self.hint(plan, condition)) if plan.stems else plan
+
+    def hint(self, plan: Plan, condition: Condition) -> Tensor:
+        """What the network is told, as a batch of one. By default that is which sources are wanted."""
+        return self.label_vector(plan.stems)[None]
+
+    def label_vector(self, names: Iterable[str]) -> Tensor:
+        """(sources,), with 1 for each that is named."""
+        wanted = set(names)
+        return torch.tensor([float(name in wanted) for name in self.sources], device=self.device)
+
+    def rows(self, plan: Plan) -> list[int]:
+        return [self.sources.index(name) for name in plan.stems]
+
+    @abstractmethod
+    def energies(self, heard: Tensor) -> Tensor:
+        """(1 + sources,): of a chunk, and of each output when there is no hint."""

@@ -1,0 +1,99 @@
+"""Models that read a magnitude spectrogram and give masks for it."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import torch
+from pydantic import Field, NonNegativeInt, PositiveInt
+from torch import Tensor
+from torch.nn import functional as F
+
+from ...audio.masking import Spectrum
+from ...cards import Record
+from ..base import Plan
+from .base import OnePass
+
+_RANGE = 80  # dB below the loudest bin
+_LOWEST_HERTZ = 40  # of the logarithmic axis
+
+
+class Spectrogram(Record):
+    rate: PositiveInt
+    window: int = Field(ge=8, multiple_of=2)
+    hop: PositiveInt
+    frames: int = Field(ge=2)  # heard at once
+    magnitude: Literal["decibels", "log", "linear"] = "decibels"
+    log_bins: NonNegativeInt = 0  # the size of a logarithmic frequency axis; 0 keeps the linear one
+
+
+class Masker(OnePass):
+    """The network works on `cells`, which are the STFT's bins or those of the logarithmic axis."""
+
+    _to_cells: Tensor
+    _to_bins: Tensor
+
+    def __init__(self, stft: Spectrogram) -> None:
+        super().__init__()
+        if stft.hop > 0.75 * stft.window:
+            raise ValueError("hop must be at most three quarters of window")
+        self.stft, self.sample_rate, self.grain, self.chunk_grains = stft, stft.rate, stft.hop, stft.frames - 1
+        self.samples, self.bins = self.grain * self.chunk_grains, (stft.window // 2 + 1) // 2 * 2
+        self.cells = stft.log_bins or self.bins
+        if stft.log_bins:
+            lowest, bins = _LOWEST_HERTZ * stft.window / stft.rate, torch.arange(self.bins)
+            centres = lowest * ((self.bins - 1) / lowest) ** torch.linspace(0, 1, self.cells)
+            distances = (bins.clamp(min=lowest)[:, None] - centres).abs()
+            weights = (1 - distances / torch.gradient(centres)[0].clamp(min=1)).clamp(min=0)
+            self.register_buffer("_to_cells", F.normalize(weights, 1, 0), persistent=False)
+            self.register_buffer("_to_bins", F.normalize(weights, 1, 1).T.contiguous(), persistent=False)
+
+    @abstractmethod
+    def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
+        """(batch, frames, bins) to masks (batch, outputs, frames, cells)."""
+
+    def spectrum(self, audio: Tensor) -> Tensor:
+        """(..., samples) to complex (..., frames, bins)."""
+        window = self.stft.window
+        frames = F.pad(audio, (window // 2, window // 2)).unfold(-1, window, self.grain)
+        return torch.fft.rfft(frames * torch.hann_window(window, device=audio.device))[..., : self.bins]
+
+    def to_cells(self, values: Tensor) -> Tensor:
+        return values @ self._to_cells if self.stft.log_bins else values
+
+    def to_bins(self, masks: Tensor) -> Tensor:
+        return masks @ self._to_bins if self.stft.log_bins else masks
+
+    def picture(self, magnitude: Tensor) -> Tensor:
+        """(batch, frames, bins) to the network's input (batch, 1, frames, cells), which is the same at any level."""
+        cells = self.to_cells(magnitude).float()[:, None]
+        cells = cells / (cells.amax((2, 3), keepdim=True) + 1e-9)
+        if self.stft.magnitude == "linear":
+            return cells
+        logarithm = torch.log(cells + 10 ** (-_RANGE / 20))
+        return logarithm if self.stft.magnitude == "log" else 1 + logarithm * (8.686 / _RANGE)
+
+    def listen(self, chunk: Tensor) -> Tensor:
+        """(1, frames, bins). Channels are joined by power, so out-of-phase stereo does not cancel."""
+        return self.spectrum(chunk).abs().square().mean(0, keepdim=True).sqrt()
+
+    def energies(self, heard: Tensor) -> Tensor:
+        outputs = self.to_bins(self(heard, self.label_vector(self.sources)[None])[0]) * heard
+        return torch.cat([heard, outputs]).square().sum((1, 2))
+
+    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
+        """(stems, frames, cells)."""
+        return self(heard, plan.hint)[0, self.rows(plan)]
+
+    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        spectrum = self.analyse(chunk, rate)
+        return torch.stack([self.apply_mask(spectrum, mask) for mask in self.stem_masks(heard, plan)])
+
+    def analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+        return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains, self.stft.window / self.stft.hop)
+
+    def apply_mask(self, spectrum: Spectrum, mask: Tensor) -> Tensor:
+        """A mask (frames, cells) on the original signal. Above the model's band, it takes its mean near the top."""
+        mask, usable = self.to_bins(mask), self.bins * 9 // 10  # resampling empties the last bins
+        mask = torch.cat([mask[:, :usable], mask[:, usable * 2 // 3 : usable].mean(1, keepdim=True)], 1)
+        bins = (spectrum.hertz * (self.stft.window / self.sample_rate)).round().long().clamp(max=usable)
+        return spectrum.masked(mask[:, bins])

@@ -1,0 +1,111 @@
+"""The U-Nets of "Conditioned Source Separation for Musical Instrument Performances", with 13 masks."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt, validate_call
+from torch import Tensor, nn
+
+from ...conditioning import Condition
+from ...instruments import CHAMBER
+from ..base import Plan
+from .layers import Decoder, Encoder, FiLMGenerator, Shape, film
+from .masker import Masker, Spectrogram
+from .sight import Sight, Watching
+
+Place = Literal["bottleneck", "encoder", "final", "multiply"]
+
+
+class UNet(Masker):
+    sources = CHAMBER
+
+    @validate_call
+    def __init__(
+        self,
+        *,
+        stft: Spectrogram,
+        widths: Sequence[PositiveInt] = Field(min_length=2),
+        dropout: float = Field(0.2, ge=0, lt=1),
+        multi_head: bool = False,
+        masks: Literal["ratio", "binary"] = "ratio",
+        condition: Place | None = None,
+        sight: Watching | None = None,
+        threshold: PositiveFloat = 30,
+    ) -> None:
+        """`condition` is where the hint enters. The hint is the labels, or with `sight` the players' pictures."""
+        super().__init__(stft)
+        if sight and not condition:
+            raise ValueError("sight needs a condition")
+        self.modes = ("visual",) if sight else ("labels",) if condition else ("none", "labels")
+        self.place, self.binary, self.threshold = condition, masks == "binary", threshold
+        shape = Shape(widths, 4, transposed=False, dropouts=[dropout] * len(widths))
+        shape.check(stft.frames, self.cells)
+        heads = [1] * len(CHAMBER) if multi_head else [len(CHAMBER)]
+        self.encoder_layers = Encoder(1, shape)
+        self.decoders = nn.ModuleList(Decoder(outputs, shape) for outputs in heads)
+        self.sight = Sight(sight) if sight else None
+        context, last = self.sight.width if self.sight else len(CHAMBER), len(widths) - 1
+        steered = {"bottleneck": {last: widths[-1]}, "encoder": dict(enumerate(widths)), "final": {0: len(CHAMBER)}}
+        if condition in steered:
+            self.generator = FiLMGenerator(context, steered[condition])
+        elif sight:
+            self.classifier = nn.Linear(context, len(CHAMBER))
+
+    def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
+        """`hint` is labels (batch, sources), or what `Sight` takes."""
+        context = hint
+        if self.sight:
+            players, there = self.sight(hint)
+            if self.place == "multiply":
+                players = self.classifier(players).softmax(-1)
+            context = players.masked_fill(~there[..., None], -1).amax(1)
+        affines = self.generator(context) if self.place not in (None, "multiply") else {}
+        skips = self.encoder_layers(self.picture(magnitude), {} if self.place == "final" else affines)
+        heads = [decoder(skips, {}) for decoder in self.decoders]
+        logits = torch.cat(heads, 1) if len(heads) > 1 else heads[0]
+        masks = film(logits, affines[0] if self.place == "final" else None).sigmoid()
+        return masks * context[..., None, None].to(masks.dtype) if self.place == "multiply" else masks
+
+    def hint(self, plan: Plan, condition: Condition) -> Tensor:
+        return self.sight.look(condition.pictures) if self.sight else super().hint(plan, condition)
+
+    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
+        masks = super().stem_masks(heard, plan)
+        return masks.round() if self.binary else masks
+
+
+class SoundOfPixels(Masker):
+    """That paper's baseline, after Zhao et al.: each player's features weigh the U-Net's maps into one mask."""
+
+    sources, modes = CHAMBER, ("visual",)
+
+    @validate_call
+    def __init__(
+        self,
+        *,
+        stft: Spectrogram,
+        sight: Watching,
+        widths: Sequence[PositiveInt] = Field(min_length=2),
+        maps: PositiveInt = 32,
+    ) -> None:
+        super().__init__(stft)
+        shape = Shape(widths, 4, transposed=False)
+        shape.check(stft.frames, self.cells)
+        self.encoder_layers, self.decoder_layers, self.sight = Encoder(1, shape), Decoder(maps, shape), Sight(sight)
+        self.project = nn.Linear(self.sight.width, maps)
+        self.scale, self.bias = nn.Parameter(torch.ones(maps)), nn.Parameter(torch.zeros(1))
+
+    def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
+        """There is one output for each player."""
+        players, there = self.sight(hint)
+        maps = self.decoder_layers(self.encoder_layers(self.picture(magnitude), {}), {})
+        logits = torch.einsum("bpm,bmtf->bptf", self.project(players).sigmoid() * self.scale, maps) + self.bias
+        return logits.sigmoid() * there[..., None, None]
+
+    def hint(self, plan: Plan, condition: Condition) -> Tensor:
+        return self.sight.look(condition.pictures)
+
+    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
+        masks = self(heard, plan.hint)[0].round()
+        return torch.stack([masks[[n for n, seat in enumerate(plan.seats) if seat == s]].amax(0) for s in plan.stems])

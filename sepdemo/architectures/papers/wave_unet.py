@@ -1,0 +1,75 @@
+"""The Wave-U-Nets of "End-to-end Sound Source Separation Conditioned on Instrument Labels"."""
+
+import torch
+from pydantic import PositiveFloat, PositiveInt, validate_call
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ...instruments import CHAMBER
+from .waveform import WaveformModel
+
+_LEVEL = 0.1  # of the mix inside the network, which keeps its peaks within the reach of tanh
+
+
+class WaveUNet(WaveformModel):
+    """No convolution is padded, so the output is shorter than the input."""
+
+    sources = CHAMBER
+
+    @validate_call
+    def __init__(
+        self,
+        *,
+        rate: PositiveInt,
+        samples: PositiveInt,
+        layers: PositiveInt = 12,
+        growth: PositiveInt = 24,
+        down_kernel: PositiveInt = 15,
+        up_kernel: PositiveInt = 5,
+        labelled: bool = False,
+        threshold: PositiveFloat = 30,
+    ) -> None:
+        """`samples` is the length of the output in training. Each layer has `growth` more filters than the last."""
+        super().__init__(rate, samples)
+        if down_kernel % 2 == 0 or up_kernel % 2 == 0:
+            raise ValueError("kernels must be odd")
+        self.modes, self.labelled = ("labels",) if labelled else ("none", "labels"), labelled
+        self.threshold, self._kernels = threshold, (down_kernel, up_kernel)
+        widths = [growth * number for number in range(1, layers + 2)]
+        self.down = nn.ModuleList(nn.Conv1d(a, b, down_kernel) for a, b in zip([1, *widths], widths, strict=False))
+        below = [*widths[1:-1], widths[-1] * (len(CHAMBER) if labelled else 1)]
+        self.up = nn.ModuleList(nn.Conv1d(a + b, a, up_kernel) for a, b in zip(widths, below, strict=False))
+        self.out = nn.Conv1d(growth + 1, len(CHAMBER), 1)
+        inputs, outputs = self.lengths(samples)
+        self.samples, self.margin = inputs, (inputs - outputs) // 2
+
+    def lengths(self, wanted: int) -> tuple[int, int]:
+        """The shortest input that gives `wanted` samples or more, and what it gives."""
+        (down, up), scale = self._kernels, 2 ** len(self.up)
+        lost = (scale - 1) * up  # each layer up takes n samples to 2n - up
+        deepest = -(-(wanted + lost) // scale)
+        return (deepest + down - 1) * scale + (scale - 1) * (down - 2), deepest * scale - lost
+
+    def network(self, mix: Tensor, labels: Tensor) -> Tensor:
+        mix = F.pad(mix, (0, self.lengths(mix.shape[-1] - 2 * self.margin)[0] - mix.shape[-1]))
+        maps, skips = mix, []
+        for layer in self.down:
+            skips.append(F.leaky_relu(layer(maps), 0.2))
+            maps = skips[-1][..., ::2]
+        maps = skips.pop()
+        if self.labelled:
+            maps = (labels[:, :, None, None].to(maps.dtype) * maps[:, None]).flatten(1, 2)
+        for layer in self.up[::-1]:
+            maps = F.leaky_relu(layer(_joined(_doubled(maps), skips.pop())), 0.2)
+        return (torch.tanh(_LEVEL * self.out(_joined(maps, mix)).float()) / _LEVEL)[:, :, None]
+
+
+def _doubled(maps: Tensor) -> Tensor:
+    """Linear interpolation, from n samples to 2n - 1. `F.interpolate` is several times slower to train."""
+    between = (maps + maps.roll(-1, -1)) / 2
+    return torch.stack([maps, between], -1).flatten(-2)[..., :-1]
+
+
+def _joined(maps: Tensor, longer: Tensor) -> Tensor:
+    start = (longer.shape[-1] - maps.shape[-1]) // 2
+    return torch.cat([maps, longer[..., start : start + maps.shape[-1]].to(maps.dtype)], 1)

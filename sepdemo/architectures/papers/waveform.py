@@ -1,0 +1,49 @@
+"""Models that take a waveform and give waveforms."""
+
+from abc import abstractmethod
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from ...audio.channels import in_groups
+from ...audio.masking import carry_upward
+from ..base import Plan
+from .base import OnePass
+
+_CHUNK_SECONDS = 8
+_GRAINS_PER_SECOND = 25
+
+
+class WaveformModel(OnePass):
+    margin = 0  # samples at each end of the input for which there is no output
+
+    def __init__(self, rate: int, samples: int) -> None:
+        super().__init__()
+        if rate % _GRAINS_PER_SECOND:
+            raise ValueError(f"rate must be a multiple of {_GRAINS_PER_SECOND}")
+        self.sample_rate, self.samples = rate, samples
+        self.grain, self.chunk_grains = rate // _GRAINS_PER_SECOND, _CHUNK_SECONDS * _GRAINS_PER_SECOND
+
+    @abstractmethod
+    def network(self, mix: Tensor, labels: Tensor) -> Tensor:
+        """As `forward`, for a mix whose level is 1. The output may be longer at its end."""
+
+    def forward(self, mix: Tensor, labels: Tensor) -> Tensor:
+        """(batch, channels, samples) and (batch, sources) to (batch, sources, channels, samples - 2 * margin)."""
+        level = mix.square().mean((1, 2), keepdim=True).sqrt()
+        outputs = self.network(mix / (level + 1e-6), labels)[..., : mix.shape[-1] - 2 * self.margin]
+        return outputs * level[:, None]
+
+    def listen(self, chunk: Tensor) -> Tensor:
+        return chunk
+
+    def energies(self, heard: Tensor) -> Tensor:
+        return torch.cat([heard[None], self._run(heard, self.label_vector(self.sources)[None])]).square().sum((1, 2))
+
+    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        return carry_upward(self._run(heard, plan.hint)[self.rows(plan)], heard, chunk, self.chunk_grains)
+
+    def _run(self, chunk: Tensor, labels: Tensor | None) -> Tensor:
+        padded = F.pad(chunk, (self.margin, self.margin))
+        return in_groups(padded, self.channels, lambda group: self(group[None], labels)[0])

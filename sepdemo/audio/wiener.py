@@ -1,0 +1,47 @@
+"""Multichannel Wiener filtering, as in "Multichannel Audio Source Separation with Deep Neural Networks"."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from scipy.fft import next_fast_len
+from torch import Tensor
+
+from .chunks import Chunks
+from .clip import Audio
+from .masking import Spectrum
+
+_HOP_SECONDS, _CHUNK_HOPS = 0.023, 256
+
+
+def wiener(mix: Audio, stems: Sequence[np.ndarray], iterations: int) -> np.ndarray:
+    """Shares the mix out again among the stems and what they leave of it: (stems, channels, samples)."""
+    hop, peak = next_fast_len(round(_HOP_SECONDS * mix.rate), real=True), np.abs(mix.samples).max() + np.float32(1e-20)
+    chunks = Chunks(mix.samples.shape[-1], hop * _CHUNK_HOPS, 0.1)
+
+    def refine(number: int) -> np.ndarray:
+        whole, *parts = (
+            Spectrum(torch.from_numpy(chunks.cut(samples, number) / peak), mix.rate, hop)
+            for samples in (mix.samples, *stems)
+        )
+        estimates = torch.stack([part.values for part in parts])
+        estimates = torch.cat([estimates, whole.values - estimates.sum(0, keepdim=True)])
+        for _ in range(iterations):
+            estimates = _step(whole.values, estimates)
+        return np.stack([whole.signal(values).numpy() for values in estimates[:-1]])
+
+    return chunks.join(map(refine, range(len(chunks))), np.zeros((len(stems), *mix.samples.shape), np.float32), peak)
+
+
+def _step(mix: Tensor, sources: Tensor) -> Tensor:
+    """One round of expectation-maximisation: (channels, frames, bins) and (sources, channels, frames, bins)."""
+    power = (sources.real.square() + sources.imag.square()).mean(1)
+    if len(mix) == 1:
+        return (power / (power.sum(0) + 1e-20))[:, None] * mix
+    place = torch.einsum("sctf,sdtf->sfcd", sources, sources.conj()) / (power.sum(1)[..., None, None] + 1e-20)
+    # Twin channels make a covariance singular. A trace of diffuse sound in every source keeps the sum exact too.
+    place = place + 1e-3 * torch.eye(len(mix))
+    share = (power + 1e-20) / (power + 1e-20).sum(0)
+    covariance = torch.einsum("stf,sfcd->tfcd", share.to(place.dtype), place)
+    whitened = torch.linalg.solve(covariance, mix.permute(1, 2, 0)[..., None])[..., 0]
+    return share[:, None] * torch.einsum("sfcd,tfd->sctf", place, whitened)

@@ -1,0 +1,1 @@
+"""Training for the published systems: sources of stems, mixing, and losses."""

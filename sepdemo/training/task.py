@@ -1,0 +1,20 @@
+"""What the one training loop needs to know about a model's training."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from .atlas import Sound
+
+Draw = Callable[[np.random.Generator, int], tuple]  # all that is random in one step, at a stage of the curriculum
+
+
+class Task(NamedTuple):
+    draw: Draw
+    losses: Callable[..., dict[str, Tensor]]  # named losses, with what was drawn as its arguments
+    sounds: Callable[[np.random.Generator], Iterator[Sound]] | None = None  # solos for the map of a latent space
+    draw_held_out: Draw | None = None  # for a schedule that watches the loss
+    last_stage: int = 0
+    finish: Callable[[Any, np.random.Generator], None] | None = None  # completes the trained model
