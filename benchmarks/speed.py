@@ -13,7 +13,7 @@ import sepdemo
 from sepdemo import zoo
 from sepdemo.audio.clip import Audio
 from sepdemo.audio.decode import read_audio
-from sepdemo.charts import QueryCharts
+from sepdemo.charts.query import QueryCharts
 from sepdemo.engine import ignore
 from sepdemo.files import bundled
 from sepdemo.hints import read_hints
@@ -21,7 +21,7 @@ from sepdemo.jobs import Job
 from sepdemo.pipeline import Separation
 from sepdemo.ui.shelf import Shelf
 from sepdemo.ui.sliding import Slide, SliderPanel
-from sepdemo.ui.views import StemsView
+from sepdemo.ui.stems_view import StemsView
 
 SECONDS = 30
 

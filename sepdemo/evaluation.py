@@ -1,7 +1,7 @@
-"""Scores a model on pieces with true stems, between the untouched mix and the ideal mask."""
+"""Scores a model on pieces with true stems, between the untouched mix and the ideal masks."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .architectures.base import Separator
 from .audio.decode import audio_files
-from .audio.masking import ideal_ratio_stems
+from .audio.masking import ideal_stems
 from .conditioning.query import read_clip
 from .conditioning.sphere import unit
 from .engine import Hearing, encode
@@ -55,10 +55,15 @@ def score_piece(piece: Piece, estimates: Mapping[str, np.ndarray], bss: Bss) -> 
     return score_stems(piece.stems, estimates, piece.mix.samples, piece.mix.rate, unscored=piece.unscored, bss=bss)
 
 
+def baseline_stems(piece: Piece) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    untouched, *masks = BASELINES
+    yield untouched, dict.fromkeys(piece.stems, piece.mix.samples)
+    for name, binary in zip(masks, (False, True), strict=True):
+        yield name, dict(zip(piece.stems, ideal_stems(piece.mix, piece.sources(), binary), strict=False))
+
+
 def score_baselines(piece: Piece, bss: Bss) -> dict[str, dict[str, Scores]]:
-    ideal = dict(zip(piece.stems, ideal_ratio_stems(piece.mix, piece.sources()), strict=False))
-    untouched = dict.fromkeys(piece.stems, piece.mix.samples)
-    return {name: score_piece(piece, stems, bss) for name, stems in zip(BASELINES, (untouched, ideal), strict=True)}
+    return {name: score_piece(piece, stems, bss) for name, stems in baseline_stems(piece)}
 
 
 def score_pieces(

@@ -75,5 +75,16 @@ def stem_name(file_stem: str) -> str:
     return find_instrument(name) or name.casefold()
 
 
+def mentioned_instrument(text: str) -> str | None:
+    """The one instrument among the words of a name such as `03 Lead Vox (final)`, if there is just one."""
+    words, found = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)), set()
+    while words:
+        length = 2 if len(words) > 1 and find_instrument(" ".join(words[:2])) else 1
+        found.add(None if _key(words[0]) == "db" else find_instrument(" ".join(words[:length])))  # "db" is a gain
+        words = words[length:]
+    found.discard(None)
+    return found.pop() if len(found) == 1 else None
+
+
 def display_name(name: str) -> str:
     return (name[:1].upper() + name[1:]).replace("_", " ").replace("+", " + ")

@@ -1,7 +1,6 @@
 """One visitor's request, from uploaded files to stems and readouts. The page and the HTTP API share it."""
 
 import time
-import zipfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +17,13 @@ from .evaluation import score_piece
 from .hints import Hints, candidates, choose
 from .metrics import Scores, level, shares
 from .options import PLAIN, Options
-from .pieces import Piece, read_piece
+from .pieces import Match, Piece, read_piece
 from .pipeline import RESIDUAL, Result, Separation, named_parts
 from .vision.video import is_video
 
 MIX = "mix"
 
-_LONGEST_BSS = 360  # seconds; BSS Eval holds the spectra of whole stems in memory
+LONGEST_BSS = 360  # seconds; BSS Eval holds the spectra of whole stems in memory
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Job:
             return None
         stems, truth = self.result.stems, self.truth.joined(self.result.stems)
         estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
-        scores = score_piece(truth, estimates, bss and self.mix.seconds <= _LONGEST_BSS)
+        scores = score_piece(truth, estimates, bss and self.mix.seconds <= LONGEST_BSS)
         asked = {name: row for name, row in scores.items() if name in stems}
         return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
@@ -71,9 +70,7 @@ class Job:
             found.append("None of this model's instruments was heard. Name them to separate them anyway.")
         elif self.mode in ("labels", "visual") and (faint := self._faint_stems()):
             found.append(f"Almost nothing was found for: {', '.join(faint).replace('_', ' ')}. Check who plays.")
-        if self.truth and not self.truth.adds_up():
-            found.append("The true stems do not add up to this mix. If they are another take's, the scores are wrong.")
-        return found
+        return found + (self.truth.warnings() if self.truth else [])
 
     def _faint_stems(self) -> list[str]:
         return [name for name, share in shares(self.parts).items() if name != RESIDUAL and (share or 0) < 0.005]
@@ -94,30 +91,29 @@ def visitors_frames(uploads: Sequence[str] | None, mix: str | None) -> list[str]
     return list(uploads or [str(mix)])
 
 
+def read_clip_and_truth(file: str | None, true_stems: Sequence[Path | Match]) -> tuple[Audio, Piece | None]:
+    if not file:
+        raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
+    mix = read_audio(Path(file))
+    return mix, read_piece(true_stems, mix) if true_stems else None
+
+
 def run_job(
     file: str | None,
     model: str | None,
     hints: Hints,
-    true_stems: Sequence[str] | None = None,
+    true_stems: Sequence[Path | Match] = (),
     progress: Callable[[float, str], object] = lambda done, doing: None,
     live: bool = False,
     options: Options = PLAIN,
 ) -> Job:
     """All input is checked before the slow part starts."""
-    if not file:
-        raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
-    models, mix = candidates(model, hints), read_audio(Path(file))
-    truth = read_piece(map(Path, true_stems), mix) if true_stems else None
+    models, (mix, truth) = candidates(model, hints), read_clip_and_truth(file, true_stems)
     chosen = choose(models, mix)
     chosen.separator.fetch(lambda done: progress(done, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()
     separation = Separation(mix, chosen, hints, lambda done: progress(done, "Separating"), live, options)
     alpha = hints.query.alpha if hints.query else 0.0
-    return Job(Path(file).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start)
-
-
-def write_archive(path: Path, files: Sequence[Path]) -> Path:
-    with zipfile.ZipFile(path, "w") as archive:
-        for file in files:
-            archive.write(file, file.name)
-    return path
+    return Job(
+        Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start
+    )

@@ -17,6 +17,21 @@ TITLES = {
     "sar": "SAR",
     "pes": "PES",
 }
+SLOW = ("sdr", "sir", "sar")
+READOUTS = {"level": "Level (dBFS)", "share": "Share", "active": "Active", "seconds": "Time (s)"}
+MEANINGS = {
+    "si_sdr": "The true stem against everything else in the result, at any level. Higher is better.",
+    "si_sdri": "How much SI-SDR the separation gained over the untouched mix.",
+    "sd_sdr": "Like SI-SDR, but a stem that is too loud or too quiet loses too.",
+    "sdr": "The true stem against all errors, in a typical second. Papers on songs report this one.",
+    "sir": "How little of the other players is left.",
+    "sar": "How few artefacts were added.",
+    "pes": "How loud the result is while its player rests. Lower is better.",
+    "level": "How loud it is on average; 0 is full scale.",
+    "share": "Its part of the energy of all stems and the residual.",
+    "active": "For how much of the time it is within 30 dB of the mix's level.",
+    "seconds": "How long the system took for all its stems.",
+}
 
 Scores = dict[str, float | None]
 Bss = bool | Literal["sdr"]  # which of BSS Eval's slow ratios to work out: all, none, or SDR alone
@@ -103,7 +118,7 @@ def score_stems(
             assert score is not None and before is not None
             row |= {"si_sdr": score, "si_sdri": score - before, "sd_sdr": sd_sdr(reference, estimate)}
             if bss and name not in found:
-                row |= dict.fromkeys(("sdr", "sir", "sar"), FLOOR)
+                row |= dict.fromkeys(SLOW, FLOOR)
             row |= {key: _bounded(value) for key, value in ratios.get(name, {}).items() if not np.isnan(value)}
         table[name] = row
     return table

@@ -3,17 +3,35 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from .audio.alignment import delayed, lag_of
 from .audio.clip import Audio, fit_length, resample
 from .audio.decode import audio_files, read_audio
 from .conditioning import COMBINED
 from .errors import SepdemoError
-from .instruments import stem_name
+from .instruments import STEMS, mentioned_instrument, stem_name
 from .metrics import level
 
 MIXTURE, ACCOMPANIMENT = "mixture", "accompaniment"
+
+
+class Match(NamedTuple):
+    """A file, and the stem that it adds to."""
+
+    file: Path
+    name: str
+    decibels: float = 0
+
+
+def guess_match(file: Path) -> Match:
+    """For a visitor, who can correct it. A file that names no instrument is taken to be in the mix, but not scored."""
+    name = stem_name(file.stem)
+    if name not in (*STEMS, MIXTURE, ACCOMPANIMENT):
+        name = MIXTURE if name in ("mix", "master", "full mix") else mentioned_instrument(file.stem) or ACCOMPANIMENT
+    return Match(file, name)
 
 
 @dataclass(frozen=True)
@@ -34,6 +52,10 @@ class Piece:
             if COMBINED in name and (parts := [stems.pop(part) for part in name.split(COMBINED) if part in stems]):
                 stems[name] = np.sum(parts, 0)
         return replace(self, stems=stems)
+
+    def warnings(self) -> list[str]:
+        text = "The true stems do not add up to this mix. If they are another take's, the scores are wrong."
+        return [] if self.adds_up() else [text]
 
     def adds_up(self) -> bool:
         """Whether the stems make the mix, give or take a lossy codec."""
@@ -57,9 +79,10 @@ def stem_names(folders: Iterable[Path]) -> list[str]:
     return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
-def read_piece(files: Iterable[Path], mix: Audio | None = None) -> Piece:
+def read_piece(files: Iterable[Path | Match], mix: Audio | None = None) -> Piece:
     """Files named for their instruments. Without `mix`, it is the file named `mixture`, or else their sum."""
-    clips = [(stem_name(file.stem), file, read_audio(file)) for file in files]
+    matches = [file if isinstance(file, Match) else Match(file, stem_name(file.stem)) for file in files]
+    clips = [(name, file, _amplified(read_audio(file), decibels)) for file, name, decibels in matches]
     mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
     clips = [entry for entry in clips if entry[0] != MIXTURE]
     if all(name == ACCOMPANIMENT for name, _, _ in clips):
@@ -74,6 +97,13 @@ def read_piece(files: Iterable[Path], mix: Audio | None = None) -> Piece:
             raise SepdemoError(f"{file.name!r} has {len(samples)} channels, not {channels}. Export it like the mix.")
         total = stems.setdefault(name, np.zeros((channels, length), np.float32))
         total += fit_length(resample(samples, clip.rate, rate), length)
-    mix = mix or Audio(np.sum(list(stems.values()), 0), rate)
+    whole = np.sum(list(stems.values()), 0)
+    if mix and (lag := lag_of(mix.samples, whole, rate)):
+        stems = {name: delayed(samples, lag) for name, samples in stems.items()}
+    mix = mix or Audio(whole, rate)
     unscored = stems.pop(ACCOMPANIMENT, None)
     return Piece(mix, stems, unscored)
+
+
+def _amplified(clip: Audio, decibels: float) -> Audio:
+    return Audio(clip.samples * np.float32(10 ** (decibels / 20)), clip.rate) if decibels else clip

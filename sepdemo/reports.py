@@ -10,7 +10,7 @@ from scipy import stats
 
 from .metrics import TITLES, Scores, format_decibels, mean_scores
 
-BASELINES = {"mix": "Untouched mix", "ideal_ratio_mask": "Ideal ratio mask"}
+BASELINES = {"mix": "Untouched mix", "ideal_ratio_mask": "Ideal ratio mask", "ideal_binary_mask": "Ideal binary mask"}
 
 
 class Scored(NamedTuple):

@@ -57,6 +57,7 @@ def page(browser, address):
     page, errors = browser.new_page(), []
     page.set_default_timeout(90_000)
     page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda entry: entry.type == "error" and errors.append((entry.text, entry.location["url"])))
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
     yield page
@@ -70,12 +71,26 @@ def upload(page, path):
 
 
 def separate(page):
-    page.get_by_role("button", name="Separate", exact=True).click()
+    page.locator("#separate").click()
 
 
 def parts(page):
-    return page.locator(".sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
+    return page.locator("#stems .sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
 
 
-def player(page, part, field):
-    return page.locator(f"[data-part={part}] audio").evaluate(f"audio => audio.{field}")
+def position(page, mixer="#stems"):
+    return float(page.locator(f"{mixer} .sep-seek").input_value())
+
+
+def wait_until_past(page, seconds, mixer="#stems"):
+    page.wait_for_function(f"document.querySelector('{mixer} .sep-seek').value > {seconds}")
+
+
+def sounding(page, mixer="#stems"):
+    return page.locator(f"{mixer} .sep-heard:visible").evaluate_all("rows => rows.map(row => row.dataset.part)")
+
+
+def download(page, control):
+    with page.expect_download() as started:
+        control.click()
+    return started.value.path()

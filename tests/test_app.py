@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
-from browsing import parts, player, separate, upload
+from browsing import download, parts, position, separate, upload, wait_until_past
 from conftest import EXAMPLES, tone
 from gradio_client import Client, handle_file
 from gradio_client.exceptions import AppError
@@ -36,11 +36,10 @@ def test_an_upload_gives_stems_that_play_and_download(page, tmp_path, duo):
     expect(page.locator("#scores table")).to_have_count(0)
 
     page.locator("[data-part=cello] .sep-spectrogram").click()
-    page.wait_for_function("document.querySelector('[data-part=cello] audio').currentTime > 5.1")
+    page.keyboard.press("Space")
+    wait_until_past(page, 5.1)
 
-    with page.expect_download() as download:
-        page.get_by_role("link", name="Download all stems").click()
-    with zipfile.ZipFile(download.value.path()) as archive:
+    with zipfile.ZipFile(download(page, page.get_by_role("button", name="Download all stems"))) as archive:
         stems = {name: soundfile.read(io.BytesIO(archive.read(name)))[0].T for name in archive.namelist()}
     np.testing.assert_allclose(sum(stems.values()), duo.mix.samples, atol=1e-4)
     assert si_sdr(duo.stems["cello"], stems["cello.wav"]) > 8
@@ -61,7 +60,8 @@ def test_an_example_takes_one_click_and_its_true_stems_leave_with_it(page):
 
 
 def heard(page, part):
-    return soundfile.read(io.BytesIO(page.request.get(player(page, part, "src")).body()))[0].T
+    address = page.url + page.locator(f"[data-part={part}]").get_attribute("data-audio")
+    return soundfile.read(io.BytesIO(page.request.get(address).body()))[0].T
 
 
 def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
@@ -77,10 +77,8 @@ def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
     expect(page.locator("#map")).to_contain_text("Towards")
     expect(page.locator("#shares")).to_contain_text("Drums")
     start, picture = heard(page, "target"), page.locator("[data-part=target] img").get_attribute("src")
-    page.locator("[data-part=target] audio").evaluate("audio => { audio.loop = true; }")
     page.locator("[data-part=target] .sep-spectrogram").click()
-    page.locator("[data-part=target] audio").evaluate("audio => audio.pause()")
-    position = player(page, "target", "currentTime")
+    place = position(page)
 
     slider = page.locator("#alpha input[type=range]")
     slider.scroll_into_view_if_needed()
@@ -90,18 +88,19 @@ def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
     page.mouse.move(box["x"] + box["width"], box["y"] + box["height"] / 2, steps=20)
     page.mouse.up()
     expect(page.locator("#stems header")).to_contain_text("alpha 1.00")
-    expect(page.locator("#stems header a[href]")).to_be_visible()
+    expect(page.get_by_role("button", name="Download all stems")).to_be_enabled()
     end = heard(page, "target")
     assert si_sdr(song.stems["vocals"], start) > si_sdr(song.stems["vocals"], end) + 10
     assert si_sdr(song.stems["drums"], end) > si_sdr(song.stems["drums"], start) + 10
     assert si_sdr(song.mix.samples, end + heard(page, "residual")) > 50
     assert page.locator("[data-part=target] img").get_attribute("src") != picture
-    assert position > 2 and player(page, "target", "currentTime") == pytest.approx(position, abs=0.1)
+    assert place > 2 and position(page) == place
 
-    page.locator("[data-part=target] audio").evaluate("audio => audio.play()")
+    page.get_by_role("button", name="Loop").click()
+    page.get_by_role("button", name="Play").click()
     slider.press("ArrowLeft")
     expect(page.locator("#stems header")).to_contain_text("alpha 0.99")
-    page.wait_for_function("!document.querySelector('[data-part=target] audio').paused")
+    expect(page.get_by_role("button", name="Pause")).to_be_visible()
 
     nearest = page.locator("#nearest label").first
     name = nearest.inner_text().strip().rsplit(" (", 1)[0]

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from browsing import parts, player, separate
+from browsing import parts, position, separate, sounding, wait_until_past
 from conftest import EXAMPLES
 from gradio_client import Client, handle_file
 from playwright.sync_api import expect
@@ -35,9 +35,10 @@ def test_a_picture_gives_its_players_and_its_boxes_can_be_edited(page):
     boxes = page.locator(".sep-box")
     expect(boxes).to_contain_text(["Violin", "Cello"])
     boxes.nth(1).click()
-    page.wait_for_function("document.querySelector('[data-part=cello] audio').currentTime > 1")
+    wait_until_past(page, 1)
+    assert sounding(page) == ["cello"]
     boxes.first.press("Enter")
-    assert player(page, "cello", "paused") and player(page, "violin", "currentTime") > 1
+    assert sounding(page) == ["violin"] and position(page) > 1
 
     page.get_by_label("Delete player 2").click()
     expect(boxes).to_have_count(1)

@@ -12,7 +12,8 @@ from sepdemo.jobs import run_job, visitors_sounds
 from sepdemo.plots import Spectrograms, mel_decibels
 from sepdemo.ui.shelf import Shelf
 from sepdemo.ui.sliding import Slide, Slides
-from sepdemo.ui.views import StemsView, message, scores_view
+from sepdemo.ui.stems_view import StemsView
+from sepdemo.ui.views import message, scores_view
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def shelf(tmp_path, monkeypatch):
     return Shelf(gr.HTML())
 
 
-def job_for(path, samples, true_stems=None, **hints):
+def job_for(path, samples, true_stems=(), **hints):
     soundfile.write(path, samples, 16000, "FLOAT")
     return run_job(str(path), "chamber", read_hints(**hints or {"labels": "flute"}), true_stems)
 
@@ -51,10 +52,10 @@ def test_previews_are_turned_down_together(tmp_path, shelf):
 def test_dragging_does_not_fill_the_disk_or_offer_stale_downloads(tmp_path, shelf):
     job = job_for(tmp_path / "take.wav", tone(harmonics=3), query="flute", towards="cello")
     view = StemsView(job, shelf)
-    assert 'stems.zip" download' in view.finish(job)
+    assert "disabled" not in view.finish(job)
     pages = [view.sketch(job.at(alpha)) for alpha in np.linspace(0.1, 1, 10)]
     assert len(list(tmp_path.rglob("target-preview.wav"))) == 4
-    assert "href" not in pages[-1] and "alpha 1.00" in pages[-1]
+    assert "href" not in pages[-1] and "disabled" in pages[-1] and "alpha 1.00" in pages[-1]
 
 
 def test_only_the_latest_visitors_clips_stay_in_memory(tmp_path, monkeypatch):
@@ -74,7 +75,7 @@ def test_a_visitors_text_is_never_a_path(tmp_path):
 
 def test_true_stems_of_another_take_get_a_warning(tmp_path):
     soundfile.write(tmp_path / "flute.wav", tone(rate=44100), 44100)
-    stems = [str(tmp_path / "flute.wav")]
+    stems = [tmp_path / "flute.wav"]
     assert "do not add up" not in str(job_for(tmp_path / "same.wav", tone(), stems).warnings())
     assert "do not add up" in str(job_for(tmp_path / "other.wav", tone(550), stems).warnings())
 
@@ -82,6 +83,6 @@ def test_true_stems_of_another_take_get_a_warning(tmp_path):
 def test_names_stay_text(tmp_path, shelf):
     name = "<img src=x>"
     soundfile.write(tmp_path / f"{name}.flac", tone(), 16000)
-    job = job_for(tmp_path / f"{name}.wav", tone(), [str(tmp_path / f"{name}.flac")])
-    for html in (StemsView(job, shelf).finish(job), scores_view(job.scores(bss=False), "labels"), message(name)):
+    job = job_for(tmp_path / f"{name}.wav", tone(), [tmp_path / f"{name}.flac"], query="flute")
+    for html in (StemsView(job, shelf).finish(job), scores_view(job.scores(bss=False), "query"), message(name)):
         assert name not in html and "&lt;img src=x&gt;" in html

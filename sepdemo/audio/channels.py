@@ -1,9 +1,15 @@
-"""Fits any number of channels to a network that takes a fixed number."""
+"""Fits any number of channels to what takes only one or two."""
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
+
+
+def to_stereo(samples: np.ndarray) -> np.ndarray:
+    """(channels, samples) with two channels at most. Further ones go to both sides."""
+    return samples if len(samples) <= 2 else samples[:2] + np.float32(0.7) * samples[2:].sum(0)
 
 
 def in_groups(chunk: Tensor, size: int, run: Callable[[Tensor], Tensor]) -> Tensor:

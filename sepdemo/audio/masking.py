@@ -61,10 +61,16 @@ def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Te
     return restored(stems) + torch.stack([above.masked(share) for share in shares])
 
 
-def ideal_ratio_stems(mix: Audio, sources: Sequence[np.ndarray]) -> np.ndarray:
-    """What a mask can do when it knows each source's power in every bin: (sources, channels, samples)."""
+def ideal_stems(mix: Audio, sources: Sequence[np.ndarray], binary: bool) -> np.ndarray:
+    """What a mask can do when it knows each source's power in every bin: (sources, channels, samples).
+
+    A binary mask gives each bin to its strongest source, and a ratio mask shares it out.
+    """
     hop = next_fast_len(round(0.032 * mix.rate), real=True)
     spectrum = Spectrum(torch.from_numpy(mix.samples), mix.rate, hop)
     powers = [Spectrum(torch.from_numpy(source), mix.rate, hop).values.abs().square() for source in sources]
+    if binary:
+        strongest = torch.stack(powers).max(0).indices
+        return np.stack([spectrum.masked(strongest == number).numpy() for number in range(len(powers))])
     total = sum(powers) + 1e-30
     return np.stack([spectrum.masked(power / total).numpy() for power in powers])

@@ -59,7 +59,7 @@ class Mixing(Record):
 
     most_sources: PositiveInt = 7
     shuffle: _Share = 0  # of a public data set's mixes take each stem from another piece
-    keep: float = Field(1, gt=0, le=1)  # the chance that a stem is in the mix
+    keep: Annotated[float, Field(gt=0, le=1)] = 1  # the chance that a stem is in the mix
     normalise: bool = False  # every stem peaks at 1, before its gain
     gain: tuple[PositiveFloat, PositiveFloat] = (1, 1)
     flip: bool = False  # swaps channels and signs at random

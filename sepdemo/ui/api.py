@@ -72,7 +72,7 @@ def add_endpoints() -> None:
                 look(visitors_frames(frames, mix)) if mode == "visual" else None,
                 combine,
             )
-            job = run_job(mix, model, hints, true_stems, options=Options(wiener, shifts))
+            job = run_job(mix, model, hints, list(map(Path, true_stems or ())), options=Options(wiener, shifts))
             with tempfile.TemporaryDirectory() as folder:
                 written = [stems.move_resource_to_block_cache(file) for file in job.write_stems(Path(folder))]
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}

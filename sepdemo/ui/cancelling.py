@@ -14,16 +14,17 @@ class Cancellation:
         self._running: dict[str | None, threading.Event] = {}
 
     @contextmanager
-    def watch(self, request: gr.Request) -> Iterator[Callable[[], None]]:
-        """Yields a check that raises `Cancelled` once this visitor has cancelled."""
+    def watch(self, request: gr.Request, progress: gr.Progress) -> Iterator[Callable[[float, str], None]]:
+        """Yields a report of progress that raises `Cancelled` once this visitor has cancelled."""
         flag = self._running[request.session_hash] = threading.Event()
 
-        def check() -> None:
+        def report(done: float, doing: str) -> None:
             if flag.is_set():
                 raise Cancelled
+            progress(done, doing)
 
         try:
-            yield check
+            yield report
         finally:
             if self._running.get(request.session_hash) is flag:
                 del self._running[request.session_hash]

@@ -1,7 +1,6 @@
 """The controls that choose a model, a mode and that mode's hint."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import gradio as gr
 
@@ -15,7 +14,7 @@ from ..jobs import visitors_sounds
 from ..options import MOST_SHIFTS, MOST_WIENER, Options
 from .events import INSTANT, Values, shown_when
 
-MODES = {
+_MODES = {
     "none": "None: no hint",
     "labels": "Labels: I name them",
     "visual": "Visual: from a picture",
@@ -59,10 +58,9 @@ class SoundPicker:
 
 class HintControls:
     def __init__(self) -> None:
-        names = [("Automatic", AUTO), *((card.name, card.name) for card in zoo.cards())]
-        self.model = gr.Dropdown(names, value=AUTO, label="Model", info=_AUTOMATIC)
-        modes, instruments, sounds = _choices(AUTO)
-        self.mode = gr.Radio(modes, value="none", label="Mode")
+        self.mode = gr.Radio([(title, mode) for mode, title in _MODES.items()], value="none", label="Mode")
+        self.model = gr.Dropdown(_models_with("none"), value=AUTO, label="Model", info=_AUTOMATIC)
+        instruments, sounds = _choices(AUTO)
         info = "Tick the ones that you want. Any others stay in the residual."
         with gr.Group(visible=False) as labelled:
             self.labels = gr.CheckboxGroup(instruments, label="Instruments", info=info)
@@ -84,8 +82,9 @@ class HintControls:
         self.named = [self.labels, self.query.name, self.towards.name]
         self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
         self.inputs += [self._combine, self._wiener, self._shifts]
-        fitted = [self.model, self.mode, *self.named]
-        self.model.input(self._fit_to_model, fitted, fitted, **INSTANT)
+        self.fitted = [self.model, *self.named]
+        changes = [self.mode.input, self.model.input]
+        gr.on(changes, self.fit, [self.mode, *self.fitted], self.fitted, trigger_mode="always_last", **INSTANT)
 
     def read(self, values: Values, alpha: float) -> Hints:
         """Only the chosen mode's controls count. Pictures are left to the scene's panel."""
@@ -99,32 +98,35 @@ class HintControls:
     def options(self, values: Values) -> Options:
         return Options(int(values[self._wiener] or 0), int(values[self._shifts] or 0))
 
-    def suggest(self, stems: Sequence[str]) -> Values:
-        """Hints that suit an example, so that it runs in any mode."""
-        return dict(zip(self.named, (list(stems), *stems[:2]), strict=True))
-
-    def _fit_to_model(self, name: str, mode: str, labels: list[str], *sounds: str | None) -> tuple[Any, ...]:
-        """Keeps whichever hints the new model can follow."""
-        modes, instruments, known = _choices(name)
+    def fit(self, mode: str, name: str, labels: list[str], *sounds: str | None) -> Values:
+        """Keeps the model if it has the mode, and whichever hints it can follow."""
 
         def kept(values: Sequence[str | None], choices: list[tuple[str, str]]) -> list[str | None]:
             return [value for value in values if value in [choice for _, choice in choices]]
 
-        return (
-            gr.update(info=_AUTOMATIC if name == AUTO else zoo.load(name).card.description),
-            gr.update(choices=modes, value=mode if kept([mode], modes) else modes[0][1]),
+        models = _models_with(mode)
+        name = name if kept([name], models) else AUTO
+        (instruments, known), info = _choices(name), _AUTOMATIC if name == AUTO else zoo.load(name).card.description
+        updates = (
+            gr.update(choices=models, value=name, info=info),
             gr.update(choices=instruments, value=kept(labels, instruments)),
             *(gr.update(choices=known, value=sound if kept([sound], known) else None) for sound in sounds),
         )
+        return dict(zip(self.fitted, updates, strict=True))
+
+    def suggest(self, mode: str, name: str, stems: Sequence[str]) -> Values:
+        """A model and hints that suit an example, so that it runs in any mode."""
+        suits = name == AUTO or set(stems) <= set(zoo.load(name).card.instruments)
+        return self.fit(mode, name if suits else AUTO, list(stems), *stems[:2]) | {self.mode: mode}
+
+
+def _models_with(mode: str) -> list[tuple[str, str]]:
+    return [("Automatic", AUTO), *((card.name, card.name) for card in zoo.cards() if mode in card.modes)]
 
 
 def _choices(name: str) -> tuple[list[tuple[str, str]], ...]:
-    """The modes, instruments and known sounds of a model, each with its title."""
+    """The instruments and the known sounds of a model, each with its title."""
     models = [zoo.load(name) for name in (FLAGSHIPS if name == AUTO else [name])]
     instruments = [instrument for model in models for instrument in model.card.instruments]
     sounds = dict.fromkeys(instruments + [sound for model in models for sound in model.atlas.names()])
-    return (
-        [(title, mode) for mode, title in MODES.items() if any(mode in model.card.modes for model in models)],
-        [(display_name(instrument), instrument) for instrument in instruments],
-        [(display_name(sound), sound) for sound in sounds],
-    )
+    return tuple([(display_name(each), each) for each in names] for names in (instruments, sounds))

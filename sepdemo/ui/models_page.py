@@ -3,7 +3,7 @@
 import gradio as gr
 
 from .. import leaderboard, zoo
-from ..charts import quality_against_speed
+from ..charts.leaderboard import quality_against_speed
 from ..errors import SepdemoError
 from .views import message, panel, render
 
@@ -19,5 +19,5 @@ def lay_out_models() -> None:
             rows = sorted((entry for entry in entries if entry.data == data), key=lambda entry: -(entry.si_sdri or 0))
             with gr.Tab(data), gr.Column(elem_classes="sep-board"):
                 gr.Plot(quality_against_speed(rows), show_label=False, label=f"Quality against speed on {data}")
-                panel(None, render("leaderboard.html", rows=rows, cards=cards), script="sorting.js")
+                panel(None, render("leaderboard.html", rows=rows, cards=cards), scripts=["sorting.js"])
     panel("cards", render("cards.html", cards=cards.values()))

@@ -28,15 +28,15 @@ class Shown:
 
 class ScenePanel:
     def __init__(self, mix: gr.File, hints: HintControls) -> None:
-        self._mix, self._hints, self._shown = mix, hints, gr.State(None)
+        self._mix, self._hints, self.shown = mix, hints, gr.State(None)
         with gr.Column(visible=False) as column:
-            self._panel = panel("scene", script="scene.js")
+            self._panel = panel("scene", scripts=["scene.js"])
             with gr.Group(visible=False) as self._scrubber:
                 self._pool = gr.Checkbox(True, label="Pool several frames")
                 self._time = gr.Slider(0, 1, 0, step=0.1, label="Or use the frame at second", elem_id="time")
         shown_when(hints.mode, "visual", column)
-        self.inputs = [mix, hints.mode, hints.frames, self._pool, self._time, self._shown]
-        self.outputs = [self._panel, self._shown, self._scrubber, self._time]
+        self.inputs = [mix, hints.mode, hints.frames, self._pool, self._time, self.shown]
+        self.outputs = [self._panel, self.shown, self._scrubber, self._time]
 
     def connect(self, status: gr.HTML) -> None:
         self._status = status
@@ -47,14 +47,14 @@ class ScenePanel:
         options = {"trigger_mode": "always_last", "show_progress_on": self._panel, **HEAVY, **PRIVATE}
         gr.on(changes, self._refresh, set(self.inputs), self.outputs, **options)
         options = {"trigger_mode": "multiple", "show_progress": "hidden", **HEAVY, **PRIVATE}
-        self._panel.edit(self._edit, self._shown, [status, self._panel, self._shown], **options)  # type: ignore[attr-defined]
+        self._panel.edit(self._edit, self.shown, [status, self._panel, self.shown], **options)  # type: ignore[attr-defined]
 
     def current(self, values: Values, report: Report) -> Shown:
         """The scene on the page, with its corrections, unless the pictures have changed since."""
         files = visitors_frames(values[self._hints.frames], values[self._mix])
         source = (files, None if values[self._pool] else values[self._time])
-        if values[self._shown] and values[self._shown].source == source:
-            return values[self._shown]
+        if values[self.shown] and values[self.shown].source == source:
+            return values[self.shown]
         scene, shelf = look(*source, report), Shelf(self._panel)
         folder = shelf.new_folder("views")
         pictures = [Path(folder, f"{number}.jpg") for number in range(len(scene.views))]
@@ -62,10 +62,14 @@ class ScenePanel:
             view.shown.save(picture, quality=90)
         return Shown(source, scene, tuple(map(shelf.publish, pictures)))
 
+    def scene_of(self, files: list[str], values: Values, report: Report) -> Scene:
+        shown = values[self.shown]
+        return shown.scene if shown and shown.source[0] == files else look(files, None, report)
+
     def show(self, shown: Shown, seats: Sequence[str | None] = ()) -> Values:
         """`seats` has each player's stem, once there are stems."""
         seconds = max(view.seconds for view in shown.scene.views)
-        changes = {self._shown: shown, self._panel: scene_view(shown.scene, shown.addresses, seats)}
+        changes = {self.shown: shown, self._panel: scene_view(shown.scene, shown.addresses, seats)}
         # A slider refuses a value over its maximum, so it goes back to the start of a shorter video.
         reset: dict[str, Any] = {} if (shown.source[1] or math.inf) <= seconds + 0.1 else {"value": 0}
         scrubber = gr.update(maximum=max(0.1, round(seconds, 1)), **reset)
@@ -78,8 +82,8 @@ class ScenePanel:
             shown = self.current(values, progress)
         except SepdemoError as error:
             text = message(str(error), "error" if values[self._hints.frames] else "note")
-            return {self._panel: text, self._shown: None, self._scrubber: gr.update(visible=False)}
-        return {self._panel: gr.skip()} if shown is values[self._shown] else self.show(shown)
+            return {self._panel: text, self.shown: None, self._scrubber: gr.update(visible=False)}
+        return {self._panel: gr.skip()} if shown is values[self.shown] else self.show(shown)
 
     def _edit(self, shown: Shown | None, event: gr.EventData) -> Values:
         try:
@@ -88,7 +92,7 @@ class ScenePanel:
             shown = replace(shown, scene=_edited(shown.scene, event._data))
         except SepdemoError as error:
             return {self._status: message(str(error), "error")}
-        return {self._shown: shown, self._panel: scene_view(shown.scene, shown.addresses, ())}
+        return {self.shown: shown, self._panel: scene_view(shown.scene, shown.addresses, ())}
 
 
 def _edited(scene: Scene, edit: Any) -> Scene:

@@ -8,7 +8,15 @@ from urllib.parse import quote
 
 import gradio as gr
 
+ROUTE = "gradio_api/file="
+
 _KEPT = 3  # a browser may still be loading the last results when the next is ready
+
+
+def publish(owner: gr.components.Component, file: Path) -> str:
+    """The address from which the browser gets a file in a shelf's folder."""
+    owner.temp_files.add(str(file))
+    return ROUTE + quote(str(file))
 
 
 class Shelf:
@@ -28,9 +36,7 @@ class Shelf:
         return folders[-1]
 
     def publish(self, file: Path) -> str:
-        """The address from which the browser gets a file in one of these folders."""
-        self._owner.temp_files.add(str(file))
-        return f"gradio_api/file={quote(str(file))}"
+        return publish(self._owner, file)
 
     def clear(self) -> None:
         self._remove(self._root)

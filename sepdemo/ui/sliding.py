@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 import gradio as gr
 from gradio.components.plot import PlotData
 
-from ..charts import QueryCharts
+from ..charts.query import QueryCharts
 from ..engine import MOST_SAMPLES_KEPT
 from ..instruments import display_name
 from ..jobs import Job
 from .events import PRIVATE, Values
-from .views import StemsView, message, scores_view
+from .stems_view import StemsView
+from .views import message, scores_view
 
 _MOST_VISITORS = 8
 _AT_REST = 0.5  # seconds without a move, after which the residual, downloads and scores catch up

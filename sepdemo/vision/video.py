@@ -10,6 +10,7 @@ import numpy as np
 from av.container import InputContainer
 from PIL import Image
 
+from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
 from ..audio.containers import open_container
 from ..errors import SepdemoError
@@ -106,8 +107,8 @@ def _encode(
 
 
 def _sound_frame(sound: Audio, rate: int, lead: float) -> av.AudioFrame:
-    """Stereo that starts `lead` seconds late. Further channels go to both sides."""
-    pair = np.resize(sound.samples[:2], (2, sound.samples.shape[1])) + 0.7 * sound.samples[2:].sum(0)
+    """Stereo that starts `lead` seconds late."""
+    pair = np.resize(to_stereo(sound.samples), (2, sound.samples.shape[1]))
     shift = round(lead * rate)
     pair = np.pad(resample(pair, sound.rate, rate), ((0, 0), (max(0, shift), 0)))[:, max(0, -shift) :]
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(pair / np.abs(pair).max(initial=1)), "fltp", "stereo")

@@ -1,0 +1,36 @@
+"""The chart of a leaderboard."""
+
+from collections.abc import Sequence
+from html import escape
+
+from plotly import graph_objects as go
+
+from ..leaderboard import Entry
+from .style import GRID, blank
+
+_MODE_MARKS = {
+    "none": ("#64748b", "circle"),
+    "labels": ("#7c3aed", "square"),
+    "visual": ("#0d9488", "diamond"),
+    "query": ("#e11d48", "triangle-up"),
+}
+
+
+def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
+    figure = blank("Quality against speed").update_layout(height=380, legend_title="Mode")
+    best = {entry.model: entry for entry in sorted(entries, key=lambda entry: entry.si_sdri or 0)}.values()
+    for mode, (colour, symbol) in _MODE_MARKS.items():
+        if rows := [entry for entry in entries if entry.mode == mode]:
+            figure.add_scatter(
+                x=[1 / entry.cost for entry in rows],
+                y=[entry.si_sdri for entry in rows],
+                text=[escape(entry.model) if entry in best else "" for entry in rows],
+                hovertext=[escape(entry.model) for entry in rows],
+                mode="markers+text",
+                textposition="top center",
+                marker={"color": colour, "symbol": symbol, "size": 10},
+                cliponaxis=False,
+                name=mode,
+            )
+    figure.update_xaxes(title="Times as fast as real time", type="log", **GRID)
+    return figure.update_yaxes(title="SI-SDRi (dB)", **GRID)

@@ -1,0 +1,69 @@
+"""The charts of a query: where it lies in the latent space, and what each alpha lets through."""
+
+from typing import Any
+
+import numpy as np
+
+from ..engine import Progress
+from ..instruments import COLOURS, display_name
+from ..pipeline import Separation
+from .style import GRID, INK, blank
+
+Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longer than the rest of a slider move.
+
+
+class QueryCharts:
+    def __init__(self, separation: Separation, slides: bool, progress: Progress) -> None:
+        assert separation.arc is not None
+        self._arc, self._atlas = separation.arc, separation.model.atlas
+        self._map = self._draw_map(slides)
+        alphas = np.linspace(0, 1, 11 if slides else 1)
+        gains = separation.hearing.source_gains(np.array([self._arc.at(alpha) for alpha in alphas]), progress)
+        self._shares = _draw_shares(alphas, gains)
+
+    def map_at(self, alpha: float) -> Chart:
+        if not self._atlas.examples:
+            return self._map
+        x, y = self._atlas.place(self._arc.at(alpha))
+        ring = {"size": 17, "symbol": "circle-open", "color": "#e11d48", "line": {"width": 3}}
+        here = {"x": [x], "y": [y], "mode": "markers", "marker": ring, "name": f"alpha {alpha:.2f}"}
+        return self._map | {"data": [*self._map["data"], here | {"hoverinfo": "name", "showlegend": False}]}
+
+    def shares_at(self, alpha: float) -> Chart:
+        rule = {
+            "type": "line",
+            "x0": alpha,
+            "x1": alpha,
+            "y0": 0,
+            "y1": 1,
+            "yref": "paper",
+            "line": {"color": "#e11d48"},
+        }
+        return self._shares | {"layout": self._shares["layout"] | {"shapes": [rule]}}
+
+    def _draw_map(self, slides: bool) -> Chart:
+        figure = blank("Latent space (t-SNE)").update_xaxes(visible=False).update_yaxes(visible=False)
+        for instrument in dict.fromkeys(example.instrument for example in self._atlas.examples):
+            examples = [example for example in self._atlas.examples if example.instrument == instrument]
+            x, y = zip(*(example.place for example in examples), strict=True)
+            marker, names = {"color": COLOURS.get(instrument, INK), "size": 6}, [example.name for example in examples]
+            figure.add_scatter(
+                x=x, y=y, mode="markers", marker=marker, name=display_name(instrument), text=names, hoverinfo="text"
+            )
+        if self._atlas.examples:
+            x, y = zip(*(self._atlas.place(self._arc.at(alpha)) for alpha in np.linspace(0, 1, 41)), strict=True)
+            plain = {"showlegend": False, "hoverinfo": "skip"}
+            figure.add_scatter(x=x, y=y, mode="lines", line={"color": INK, "dash": "dot"}, name="path", **plain)
+            for name, end in (("Query", 0), ("Towards", -1))[: 1 + slides]:
+                label = {"font": {"color": "white"}, "bgcolor": "#475569", "arrowcolor": INK, "ax": 0, "ay": -28}
+                figure.add_annotation(x=x[end], y=y[end], text=name, **label)
+        return figure.to_dict()
+
+
+def _draw_shares(alphas: np.ndarray, gains: dict[str, np.ndarray]) -> Chart:
+    figure = blank("Share of each source in the target")
+    for name, values in gains.items():
+        line = {"color": COLOURS.get(name, INK)}
+        figure.add_scatter(x=alphas.tolist(), y=values.clip(0, 1).tolist(), line=line, name=display_name(name))
+    figure.update_xaxes(title="alpha", range=[-0.03, 1.03], **GRID)
+    return figure.update_yaxes(tickformat=".0%", range=[-0.04, 1.04], **GRID).update_layout(showlegend=True).to_dict()
