@@ -1,4 +1,4 @@
-"""Measures what `sepdemo evaluate` does not: the choice of model, pictures, queries, instrumentals and the top octave.
+"""Measures what `sepdemo evaluate` does not: the choice of model, pictures, queries, regions and more.
 
 Give it a data folder such as `sepdemo train` takes.
 """
@@ -70,6 +70,23 @@ def queries_from_another_piece(pieces: list[Piece]) -> None:
     print(f"Bach10, a query from another piece: {mean_score(pairs)}")
 
 
+def regions(pieces: list[Piece]) -> None:
+    """Each player drops out for a random third of the piece. The regions say exactly when."""
+    model, rng, by_labels, by_regions = zoo.load("chamber"), np.random.default_rng(0), [], []
+    for piece in pieces:
+        seconds, stems, spans = piece.mix.seconds, {}, []
+        for name, samples in piece.stems.items():
+            start = rng.uniform(0.05, 0.6) * seconds
+            distance = np.abs(np.arange(samples.shape[1]) / piece.mix.rate - start - seconds / 6) - seconds / 6
+            stems[name] = samples * np.clip(distance / 0.05, 0, 1).astype(np.float32)
+            spans += [(0, start, name), (start + seconds / 3, seconds, name)]
+        mix = Audio(np.sum(list(stems.values()), 0), piece.mix.rate)
+        for pairs, hints in ((by_labels, read_hints(list(stems))), (by_regions, read_hints(regions=spans))):
+            found = Separation(mix, model, hints).result.stems
+            pairs += [(truth, found[name]) for name, truth in stems.items()]
+    print(f"Players who drop out, by regions: {mean_score(by_regions)}; by labels {mean_score(by_labels)}")
+
+
 def fade(songs: list[Piece]) -> None:
     largest = []
     for song in songs:
@@ -137,6 +154,7 @@ if __name__ == "__main__":
     choice_of_model(songs + karaoke, ensembles)
     pictures(ensembles, root / "photos" / "dev")
     queries_from_another_piece(read_pieces(root, "ensembles/dev/bach10*"))
+    regions(ensembles)
     fade(songs)
     instrumentals(songs + karaoke)
     top_octave(songs)

@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     separate.add_argument(
         "--labels", nargs="+", action="extend", help="the stems to return, as in violin,cello; detected if left out"
     )
+    separate.add_argument("--regions", metavar="FILE", help="who plays when: Audacity labels, CSV or JAMS")
     separate.add_argument("--combine", action="store_true", help="return the labels as one stem")
     separate.add_argument(
         "--frame", metavar="FILE", nargs="+", action="extend", help="a picture or video of the players, or one of each"
@@ -83,6 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     board.add_argument("-o", "--output", metavar="FILE", type=Path, required=True, help="gets the result as JSON")
     board.add_argument("--models", metavar="MODEL", nargs="+", help="default: all that need no download")
     board.add_argument("--pictures", metavar="DIR", type=Path, help=pictures_help)
+
+    export = commands.add_parser(
+        "export", help="write all visitors' clips, annotations and ratings", allow_abbrev=False
+    )
+    export.set_defaults(command="export")
+    export.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="a new or an empty folder")
 
     train = commands.add_parser("train", help="train a model, or resume its training", allow_abbrev=False)
     train.set_defaults(command="train")

@@ -14,6 +14,8 @@ from tqdm import tqdm
 
 from . import leaderboard as boards
 from . import zoo
+from .annotation.database import data_folder
+from .annotation.dataset import export_all
 from .audio.decode import audio_files, read_audio
 from .audio.encode import write_parts
 from .engine import Progress
@@ -37,7 +39,7 @@ def serve(given: Namespace) -> None:
 
 def separate(given: Namespace) -> int:
     hints = read_hints(
-        given.labels, given.frame, given.query, given.towards, given.alpha, None, given.refine, given.combine
+        given.labels, given.frame, given.query, given.towards, given.alpha, given.regions, given.refine, given.combine
     )
     team, options, fitting, failures = Team(), Options(given.wiener, given.shifts), candidates(given.model, hints), 0
     folders = team.gather(_unused_folders(given.output, given.mixes))[0]  # chosen before anyone writes
@@ -96,6 +98,9 @@ def evaluate(given: Namespace) -> None:
         if getattr(given, flag) and all(each != mode for _, each in systems):
             raise SepdemoError(f"Mode {given.mode} takes no {flag}. Add --mode {mode}, or leave out --{flag}.")
     fitting, pieces = [candidates(name, Hints(mode)) for name, mode in systems], piece_folders(given.folder)
+    if (untrue := [piece for piece in pieces if not stem_names([piece])]) and untrue != pieces:
+        print(f"Skipped for want of true stems: {', '.join(piece.name for piece in untrue)}.", file=sys.stderr)
+        pieces = [piece for piece in pieces if piece not in untrue]
     names, team = stem_names(pieces), Team()
     chosen = [max(each, key=lambda model: sum(name in model.card.instruments for name in names)) for each in fitting]
     first, *second = (
@@ -147,6 +152,10 @@ def leaderboard(given: Namespace) -> None:
     boards.save(board, given.output)
     for entry in board.entries:
         print(f"{entry.data}, {entry.model}, {entry.mode}: SI-SDR {format_decibels(entry.si_sdr)} dB")
+
+
+def export(given: Namespace) -> None:
+    print(f"Wrote {export_all(data_folder(), given.output)} clips and all ratings to {given.output}")
 
 
 def train(given: Namespace) -> None:

@@ -1,6 +1,5 @@
 """A comparison's results as files: CSV, JSON, and a figure for a paper."""
 
-import csv
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +12,7 @@ from .comparing import MEAN, Results
 from .instruments import display_name
 from .metrics import READOUTS, TITLES
 from .reports import BASELINES
+from .text import csv_bytes
 
 _HATCHES = ("", "///", "...", "xxx")  # for print in grey
 _FRAMES: dict[str, Any] = dict(zip(BASELINES.values(), ("dotted", "solid", "dashed"), strict=True))
@@ -23,19 +23,12 @@ def columns(results: Results) -> dict[str, str]:
 
 
 def write_csv(results: Results, path: Path) -> Path:
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["stem", "system", *columns(results)])
-        for stem, rows in results.table().items():
-            for system, row in rows.items():
-                numbers = (value and round(value, 3) for value in map(row.get, columns(results)))
-                writer.writerow([_as_text(stem), _as_text(system), *numbers])
+    lines: list[list[object]] = [["stem", "system", *columns(results)]]
+    for stem, rows in results.table().items():
+        for system, row in rows.items():
+            lines.append([stem, system, *(value and round(value, 3) for value in map(row.get, columns(results)))])
+    path.write_bytes(csv_bytes(lines))
     return path
-
-
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
 def write_json(results: Results, path: Path) -> Path:

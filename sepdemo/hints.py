@@ -11,6 +11,7 @@ from .cards import Card
 from .conditioning import Condition
 from .conditioning.labels import read_labels
 from .conditioning.query import Query, read_sounds
+from .conditioning.regions import Region, read_regions
 from .engine import ensemble_odds
 from .errors import SepdemoError
 from .vision.players import is_clear
@@ -28,12 +29,18 @@ class Hints:
     query: Query | None = None
     scene: Scene | None = None
     combined: bool = False  # the labels share one stem
+    regions: tuple[Region, ...] = ()  # when some of them play
 
     def condition(self) -> Condition:
         """Of any mode but query, whose latent depends on the model and the mix."""
         if self.scene:
             return Condition(seen=self.scene.chances(), pictures=self.scene.pictures())
-        return Condition(self.labels, combined=self.combined)
+        # Regions of a player who is not asked for still tell the model who is there. They are joined afterwards.
+        return Condition(self.players, combined=self.combined and not self.regions)
+
+    @property
+    def players(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.labels, *(region.instrument for region in self.regions)]))
 
 
 def read_hints(
@@ -47,18 +54,24 @@ def read_hints(
     combine: bool = False,
 ) -> Hints:
     """From the arguments of `separate`."""
-    if combine and labels is None:
+    if combine and labels is None and regions is None:
         raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
-    if regions is not None:
-        return Hints("regions")
     queried = query is not None or towards is not None or alpha or refine
-    given = {"labels": labels is not None, "a frame": frame is not None, "a query": queried}
+    given = {
+        "labels" if regions is None else "regions": labels is not None or regions is not None,
+        "a frame": frame is not None,
+        "a query": queried,
+    }
     if len(modes := [name for name, there in given.items() if there]) > 1:
         raise SepdemoError(f"{modes[0].capitalize()} and {modes[1]} are different modes. Give one or the other.")
     if queried:
         return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
     if frame is not None:
         return Hints("visual", scene=look(frame))
+    if regions is not None:
+        spans = read_regions(regions)
+        names = read_labels([span.instrument for span in spans] if labels is None else labels)
+        return Hints("labels", names, combined=bool(combine), regions=spans)
     return Hints() if labels is None else Hints("labels", read_labels(labels), combined=bool(combine))
 
 
@@ -102,7 +115,7 @@ def require_mode(card: Card, mode: str) -> None:
 def _unknown_names(model: Model, hints: Hints) -> list[str]:
     if hints.query:
         return [name for name in hints.query.names if model.atlas.find(name) is None]
-    return [name for name in hints.labels if name not in model.card.instruments]
+    return [name for name in hints.players if name not in model.card.instruments]
 
 
 def _advice(name: str, models: Sequence[Model], hints: Hints) -> str:

@@ -16,6 +16,7 @@ from .instruments import STEMS, mentioned_instrument, stem_name
 from .metrics import level
 
 MIXTURE, ACCOMPANIMENT = "mixture", "accompaniment"
+ESTIMATE = ".estimate"  # ends the name of a separated stem, which is never taken for a true one
 
 
 class Match(NamedTuple):
@@ -75,13 +76,14 @@ def piece_folders(root: Path) -> list[Path]:
 
 def stem_names(folders: Iterable[Path]) -> list[str]:
     """Of every stem that is scored."""
-    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder))
+    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder) if not _estimated(file))
     return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
 def read_piece(files: Iterable[Path | Match], mix: Audio | None = None) -> Piece:
     """Files named for their instruments. Without `mix`, it is the file named `mixture`, or else their sum."""
     matches = [file if isinstance(file, Match) else Match(file, stem_name(file.stem)) for file in files]
+    matches = [match for match in matches if not _estimated(match.file)]
     clips = [(name, file, _amplified(read_audio(file), decibels)) for file, name, decibels in matches]
     mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
     clips = [entry for entry in clips if entry[0] != MIXTURE]
@@ -107,3 +109,7 @@ def read_piece(files: Iterable[Path | Match], mix: Audio | None = None) -> Piece
 
 def _amplified(clip: Audio, decibels: float) -> Audio:
     return Audio(clip.samples * np.float32(10 ** (decibels / 20)), clip.rate) if decibels else clip
+
+
+def _estimated(file: Path) -> bool:
+    return ESTIMATE in file.stem.casefold()

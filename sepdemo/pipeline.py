@@ -11,7 +11,8 @@ import numpy as np
 from .architectures.base import Plan
 from .audio.clip import Audio
 from .audio.decode import to_audio
-from .conditioning import Condition
+from .conditioning import COMBINED, Condition
+from .conditioning.regions import check_regions, confine
 from .conditioning.visual import on_stems
 from .engine import Hearing, Progress, ignore, stage
 from .hints import Hints, candidates, choose, read_hints
@@ -63,7 +64,10 @@ def separate(
     `alpha` slerps it from 0 to 1 `towards` a second one. `refine` times, each is replaced by what it separates.
 
     With a `frame`, it has the instruments that are seen: in a picture or a video of the players, or in a list of
-    pictures, one for each. `regions` raises `SepdemoError` if the model lacks that mode.
+    pictures, one for each.
+
+    `regions` says who plays when, as a label file or as `(start, end, instrument)` in seconds. Outside its regions a
+    stem is silent. Alone, they imply their labels.
 
     `wiener` runs up to 2 iterations of Wiener filtering on the stems. `shifts` averages up to 10 delayed passes.
     """
@@ -96,6 +100,8 @@ class Separation:
         self.scene, condition = hints.scene, hints.condition()
         if query:
             query.check_spans(mix)
+        check_regions(hints.regions, mix)
+        self._hints = hints
         rounds, share = 1 + (query.refine if query else 0), model.separator.listening_share
         heard, found = share / rounds, 1 - (1 - share) / rounds  # how far along the progress bar each stage ends
         self.hearing = Hearing(model.separator, mix, stage(progress, 0, heard), live, options)
@@ -127,6 +133,10 @@ class Separation:
 
     def _follow(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
         stems, plan = self.hearing.separate(condition, progress)
+        if self._hints.regions:
+            confined, names = confine(stems, self._hints.regions, self.mix), self._hints.labels
+            stems = {name: confined[name] for name in names}
+            stems = {COMBINED.join(names): np.sum(list(stems.values()), 0)} if self._hints.combined else stems
         residual = self.mix.samples.copy()
         for stem in stems.values():
             residual -= stem

@@ -22,25 +22,42 @@ def cache(tmp_path_factory):
     return tmp_path_factory.mktemp("gradio")
 
 
+class Server:
+    def __init__(self, folder, environment):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        self.address, self._folder = f"http://127.0.0.1:{port}/", folder
+        settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(folder)}
+        self._environment = os.environ | settings | {"SEPDEMO_DATA": f"{folder}-data"} | environment
+
+    def start(self):
+        self._process = subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=self._folder, env=self._environment)
+        for _ in range(600):
+            assert self._process.poll() is None, "The app stopped."
+            try:
+                return urllib.request.urlopen(self.address).close()
+            except OSError:
+                time.sleep(0.2)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+
 @pytest.fixture(scope="module")
-def address(cache, environment):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(cache)}
-    settings |= environment
-    with subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=cache, env=os.environ | settings) as server:
-        try:
-            for _ in range(600):
-                assert server.poll() is None, "The app stopped."
-                try:
-                    urllib.request.urlopen(f"http://127.0.0.1:{port}/").close()
-                    break
-                except OSError:
-                    time.sleep(0.2)
-            yield f"http://127.0.0.1:{port}/"
-        finally:
-            server.kill()
+def server(cache, environment):
+    server = Server(cache, environment)
+    try:
+        server.start()
+        yield server
+    finally:
+        server.kill()
+
+
+@pytest.fixture(scope="module")
+def address(server):
+    return server.address
 
 
 @pytest.fixture(scope="module")
@@ -54,15 +71,19 @@ def browser():
 
 @pytest.fixture
 def page(browser, address):
-    page, errors = browser.new_page(), []
+    page, errors = browser.new_context().new_page(), []
     page.set_default_timeout(90_000)
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda entry: entry.type == "error" and errors.append((entry.text, entry.location["url"])))
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
     yield page
-    page.close()
+    page.context.close()
     assert not errors
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
 
 
 def upload(page, path):

@@ -8,7 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
-from browsing import download, position, separate, sounding, upload, wait_until_past
+from browsing import button, download, position, separate, sounding, upload, wait_until_past
 from conftest import EXAMPLES, ROOT, tone
 from playwright.sync_api import expect
 from scipy import signal
@@ -23,10 +23,6 @@ DUO = EXAMPLES / "violin_and_cello"
 @pytest.fixture(scope="module")
 def environment():
     return {}
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
 
 
 def record(page):

@@ -1,6 +1,6 @@
 """Applies masks to the original signal, at the original rate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import torch
@@ -8,6 +8,7 @@ from scipy.fft import next_fast_len
 from torch import Tensor
 from torch.nn import functional as F
 
+from .chunks import Chunks
 from .clip import Audio, fit_length, resample
 
 
@@ -38,6 +39,21 @@ class Spectrum:
         for n, (piece, taper) in enumerate(zip(frames.split(self._hop, -1), self._taper.split(self._hop), strict=True)):
             rows[:, n : n + count, : len(taper)].addcmul_(piece, taper)
         return rows.flatten(1)[:, self._size // 2 :][:, : self._length]
+
+
+def reshare(whole: Audio, stems: Sequence[np.ndarray], share: Callable[[Tensor, Tensor], Tensor]) -> np.ndarray:
+    """New stems (stems, channels, samples), chunk by chunk, from the complex spectra of `whole` and of the old ones."""
+    hop, peak = next_fast_len(round(0.023 * whole.rate), real=True), np.abs(whole.samples).max() + np.float32(1e-20)
+    peak = max(peak, *(np.abs(stem).max() for stem in stems))
+    chunks = Chunks(whole.samples.shape[-1], 256 * hop, 0.1)
+
+    def work(number: int) -> np.ndarray:
+        cuts = (torch.from_numpy(chunks.cut(samples, number) / peak) for samples in (whole.samples, *stems))
+        first, *parts = (Spectrum(cut, whole.rate, hop) for cut in cuts)
+        shared = share(first.values, torch.stack([part.values for part in parts]))
+        return np.stack([first.signal(values).numpy() for values in shared])
+
+    return chunks.join(map(work, range(len(chunks))), np.zeros((len(stems), *whole.samples.shape), np.float32), peak)
 
 
 def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Tensor:

@@ -4,33 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
-from scipy.fft import next_fast_len
 from torch import Tensor
 
-from .chunks import Chunks
 from .clip import Audio
-from .masking import Spectrum
-
-_HOP_SECONDS, _CHUNK_HOPS = 0.023, 256
+from .masking import reshare
 
 
 def wiener(mix: Audio, stems: Sequence[np.ndarray], iterations: int) -> np.ndarray:
     """Shares the mix out again among the stems and what they leave of it: (stems, channels, samples)."""
-    hop, peak = next_fast_len(round(_HOP_SECONDS * mix.rate), real=True), np.abs(mix.samples).max() + np.float32(1e-20)
-    chunks = Chunks(mix.samples.shape[-1], hop * _CHUNK_HOPS, 0.1)
 
-    def refine(number: int) -> np.ndarray:
-        whole, *parts = (
-            Spectrum(torch.from_numpy(chunks.cut(samples, number) / peak), mix.rate, hop)
-            for samples in (mix.samples, *stems)
-        )
-        estimates = torch.stack([part.values for part in parts])
-        estimates = torch.cat([estimates, whole.values - estimates.sum(0, keepdim=True)])
+    def refine(whole: Tensor, estimates: Tensor) -> Tensor:
+        estimates = torch.cat([estimates, whole - estimates.sum(0, keepdim=True)])
         for _ in range(iterations):
-            estimates = _step(whole.values, estimates)
-        return np.stack([whole.signal(values).numpy() for values in estimates[:-1]])
+            estimates = _step(whole, estimates)
+        return estimates[:-1]
 
-    return chunks.join(map(refine, range(len(chunks))), np.zeros((len(stems), *mix.samples.shape), np.float32), peak)
+    return reshare(mix, stems, refine)
 
 
 def _step(mix: Tensor, sources: Tensor) -> Tensor:

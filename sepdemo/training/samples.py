@@ -18,6 +18,7 @@ from ..audio.clip import resample
 from ..audio.decode import audio_files, read_audio
 from ..errors import SepdemoError
 from ..instruments import stem_name
+from ..pieces import MIXTURE
 from .cache import cached_file, fingerprint
 from .corpus import note_files, walk
 from .soundfonts import DRUMS, render_notes
@@ -53,7 +54,8 @@ class Sample(NamedTuple):
 
 def load_stems(root: Path, folder: str) -> list[Sample]:
     """`<folder>/train/<song>/<stem>.*`. Its `dev` is never opened."""
-    return _load_files(folder, [(file, stem_name(file.stem), song, 0) for song, file in walk(root / folder / "train")])
+    files = [(file, stem_name(file.stem), song) for song, file in walk(root / folder / "train")]
+    return _load_files(folder, [(*entry, 0) for entry in files if entry[1] != MIXTURE])
 
 
 def load_singing(root: Path) -> list[Sample]:

@@ -10,6 +10,7 @@ import gradio as gr
 from .. import zoo
 from ..conditioning.labels import read_labels
 from ..conditioning.query import Query
+from ..conditioning.regions import read_regions
 from ..errors import SepdemoError
 from ..hints import AUTO, Hints
 from ..jobs import run_job, visitors_frames, visitors_sounds
@@ -35,6 +36,7 @@ def add_endpoints() -> None:
         files("frames"),
         gr.Checkbox(label="combine", visible=False),
         *(gr.Number(0, precision=0, label=name, visible=False) for name in ("wiener", "shifts")),
+        gr.File(label="regions", visible=False),
     ]
     stems, report = files("stems"), gr.JSON(label="report", visible=False)
 
@@ -54,23 +56,30 @@ def add_endpoints() -> None:
         combine: bool = False,
         wiener: int = 0,
         shifts: int = 0,
+        regions: str | None = None,
     ) -> tuple[list[str | None], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
             sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
-            given = {"labels": labels or combine, "query": sounds or second or alpha or refine, "visual": frames}
+            given = {
+                "labels": labels or combine or regions,
+                "query": sounds or second or alpha or refine,
+                "visual": frames,
+            }
             if mode == AUTO:
                 mode = next((name for name, hint in given.items() if hint), "none")
             if unused := [name for name, hint in given.items() if hint and name != mode]:
                 raise SepdemoError(
                     f"Mode {mode} takes no {unused[0].replace('visual', 'frames')}. Give the hints of one mode."
                 )
+            spans = read_regions(regions) if regions else ()
             hints = Hints(
                 mode,
-                read_labels(labels or []) if mode == "labels" else (),
+                read_labels(labels or [span.instrument for span in spans]) if mode == "labels" else (),
                 Query(sounds, second, alpha, refine) if mode == "query" else None,
                 look(visitors_frames(frames, mix)) if mode == "visual" else None,
                 combine,
+                spans,
             )
             job = run_job(mix, model, hints, list(map(Path, true_stems or ())), options=Options(wiener, shifts))
             with tempfile.TemporaryDirectory() as folder:

@@ -6,46 +6,66 @@ from typing import Any
 import gradio as gr
 
 from ..errors import SepdemoError
+from .annotate_page import AnnotatePage, model_picker
 from .api import add_endpoints
 from .clip_panel import ClipPanel
 from .compare_page import CompareControls, ComparePage
 from .controls import HintControls
 from .events import INSTANT
+from .listening_page import ListeningPage
 from .models_page import lay_out_models
+from .rating_panel import rating_panel
 from .separate_page import SeparatePage
 
 _HOUR = 3600
+_STATIC = Path(__file__).parent / "static"
 
 
 def build_app() -> gr.Blocks:
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(_HOUR, 24 * _HOUR)) as app:
-        gr.Markdown("# sepdemo\nDrop in a song or a recording of an ensemble, and hear each part alone.")
-        with gr.Row():
-            with gr.Column(scale=1, min_width=320) as inputs:
-                clip = ClipPanel()
-                with gr.Column() as for_separate:
-                    hints = HintControls()
-                with gr.Column(visible=False) as for_compare:
-                    systems = CompareControls(hints)
-            with gr.Column(scale=3, min_width=320):
-                with gr.Tab("Separate") as separate:
-                    page = SeparatePage(app, clip, hints)
-                with gr.Tab("Compare") as compare:
-                    ComparePage(app, clip, systems, page.scene)
-                with gr.Tab("Models") as models:
-                    lay_out_models()
-        columns = [inputs, for_separate, for_compare]
-        for tab, wanted in {separate: columns[:2], compare: columns[::2], models: []}.items():
-            tab.select(lambda on=wanted: [gr.update(visible=each in on) for each in columns], None, columns, **INSTANT)
+        gr.Markdown("# sepdemo")
+        rating_panel()  # while it shows a test, the style sheet hides the pages
+        with gr.Row(elem_id="pages"):
+            _lay_out_pages(app)
         add_endpoints()
     return app
+
+
+def _lay_out_pages(app: gr.Blocks) -> None:
+    """The recording stays on the left, above the controls of whichever page is open."""
+    with gr.Column(scale=1, min_width=320) as side:
+        clip = ClipPanel()
+        with gr.Column() as for_separate:
+            hints = HintControls()
+        with gr.Column(visible=False) as for_compare:
+            systems = CompareControls(hints)
+        with gr.Column(visible=False) as for_annotate:
+            model = model_picker()
+    with gr.Column(scale=3, min_width=320):
+        with gr.Tab("Separate") as separate:
+            page = SeparatePage(app, clip, hints)
+        with gr.Tab("Compare") as compare:
+            ComparePage(app, clip, systems, page.scene)
+        with gr.Tab("Annotate") as annotate:
+            AnnotatePage(clip, model)
+        with gr.Tab("Listening test") as listening:
+            ListeningPage(app, listening, clip)
+        with gr.Tab("Models") as models:
+            lay_out_models()
+    controls = {separate: for_separate, compare: for_compare, annotate: for_annotate}
+    for tab in (*controls, listening, models):
+        shown = [tab is not models, *(tab is each for each in controls)]
+        tab.select(
+            lambda shown=shown: [gr.update(visible=on) for on in shown], None, [side, *controls.values()], **INSTANT
+        )
 
 
 def launch(app: gr.Blocks, **options: Any) -> None:
     fonts: dict[str, Any] = {"font": ["system-ui", "sans-serif"], "font_mono": ["ui-monospace", "monospace"]}
     theme = gr.themes.Default(primary_hue="violet", **fonts)  # system fonts need no network
     theme.set(body_text_color_subdued="*neutral_500")
+    head = f"<script>{(_STATIC / 'token.js').read_text(encoding='utf-8')}</script>"
     try:
-        app.launch(theme=theme, css_paths=[Path(__file__).parent / "static" / "app.css"], **options)
+        app.launch(theme=theme, css_paths=sorted(_STATIC.glob("*.css")), head=head, **options)
     except OSError as error:
         raise SepdemoError("Cannot open a port for the app. Set GRADIO_SERVER_PORT to a free one.") from error

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import gradio as gr
 
+from ..annotation.library import Clip, Library
 from ..audio.decode import audio_files
 from ..audio.encode import write_audio
 from ..errors import SepdemoError
@@ -73,6 +74,12 @@ class ClipPanel:
         with tempfile.TemporaryDirectory() as scratch:  # so that the page shows the example's name
             mix = self.cached(shutil.copy(mixture, Path(scratch, example.folder.name).with_suffix(mixture.suffix)))
         return {self.mix: mix, self.stems: list(map(self.cached, files.values()))}
+
+    def keep(self, values: Values, library: Library) -> Clip:
+        """Adds the recording and its true stems to a visitor's clips."""
+        if not values[self.mix]:
+            raise SepdemoError("There is no recording yet. Upload one, or pick an example on the Separate page.")
+        return library.add_clip(Path(values[self.mix]), self.matches(values))
 
     def cached(self, file: str | Path) -> str | None:
         return self.mix.move_resource_to_block_cache(file)

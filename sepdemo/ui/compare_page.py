@@ -31,6 +31,11 @@ from .views import message, panel
 _MOST_SYSTEMS = 12
 
 
+def system_choices() -> dict[str, tuple[str, str]]:
+    """Every model and mode, by title."""
+    return {f"{card.name}, {mode}": (card.name, mode) for card in zoo.cards() for mode in card.modes}
+
+
 class CompareControls:
     def __init__(self, hints: HintControls) -> None:
         cards = zoo.cards()
@@ -39,7 +44,7 @@ class CompareControls:
         self._model = gr.Dropdown(
             [("Automatic", AUTO), *(card.name for card in cards)], value=AUTO, label="Model to compare"
         )
-        self._pairs = {f"{card.name}, {mode}": (card.name, mode) for card in cards for mode in card.modes}
+        self._pairs = system_choices()
         self._systems = gr.Dropdown(
             list(self._pairs), value=[], multiselect=True, max_choices=_MOST_SYSTEMS, label="Systems", visible=False
         )

@@ -30,7 +30,7 @@ class ScenePanel:
     def __init__(self, mix: gr.File, hints: HintControls) -> None:
         self._mix, self._hints, self.shown = mix, hints, gr.State(None)
         with gr.Column(visible=False) as column:
-            self._panel = panel("scene", scripts=["scene.js"])
+            self._panel = panel("scene", scripts=["boxes.js", "scene.js"])
             with gr.Group(visible=False) as self._scrubber:
                 self._pool = gr.Checkbox(True, label="Pool several frames")
                 self._time = gr.Slider(0, 1, 0, step=0.1, label="Or use the frame at second", elem_id="time")
@@ -98,7 +98,7 @@ class ScenePanel:
 def _edited(scene: Scene, edit: Any) -> Scene:
     """An edit from `scene.js` has a `player`, unless it adds one, and a `box` with its `view`, a `name`, or neither."""
     try:
-        number = range(len(scene.players))[edit["player"]] if "player" in edit else None
+        number = range(len(scene.players))[int(edit["player"])] if "player" in edit else None
         if "box" in edit:
             box = Box(*(min(1.0, max(0.0, float(edge))) for edge in edit["box"]))
             return scene.with_box(range(len(scene.views))[edit["view"]], box, number) if box.area else scene

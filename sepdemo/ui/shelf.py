@@ -35,6 +35,11 @@ class Shelf:
         folders[-1].mkdir(parents=True)
         return folders[-1]
 
+    def fixed(self, name: str) -> Path:
+        """A place for a file that keeps its address."""
+        self._root.mkdir(parents=True, exist_ok=True)
+        return self._root / name
+
     def publish(self, file: Path) -> str:
         return publish(self._owner, file)
 

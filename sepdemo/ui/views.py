@@ -62,12 +62,12 @@ def video_view(address: str, part: str) -> str:
     return render("video.html", address=address, part=part)
 
 
-def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False) -> str:
+def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False, bss: bool = True) -> str:
     """In mode query the table follows the slider, and so leaves out BSS Eval, which is slow."""
     if scores is None:
         return ""
     query = mode == "query"
-    titles = {key: title for key, title in TITLES.items() if not (query and key in SLOW)}
+    titles = {key: title for key, title in TITLES.items() if key not in SLOW or (bss and not query)}
     return render(
         "scores.html",
         scores=scores,

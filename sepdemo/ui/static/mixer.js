@@ -168,6 +168,7 @@ for (const name of ["pointerup", "pointercancel"]) {
 document.addEventListener("keydown", (event) => {
   const { key, target } = event;
   if (!transport || !element.offsetParent || event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
+  if (element.id === "annotated" && !element.contains(target)) return; // there, the keys belong to the timeline
   if (target.matches("textarea, select, video, input:not([type=range], [type=radio], [type=checkbox])")) return;
   // Space stays with a control that the keyboard is on, but not with a button that was last clicked.
   if (key === " " && target !== clicked && target.matches("button, summary, input:not([type=range])")) return;

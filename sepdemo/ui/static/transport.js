@@ -15,7 +15,7 @@ class Track {
     const response = await fetch(this.address, { headers: { Range: `bytes=${first}-${last}` } });
     if (!response.ok) throw new Error(`HTTP ${response.status}`);
     const bytes = await response.arrayBuffer();
-    return response.status === 206 ? bytes : bytes.slice(first, last + 1); // a proxy may ignore the range
+    return response.status === 206 ? bytes : bytes.slice(first, last + 1); // data addresses and some proxies ignore the range
   }
 
   async #read(number) {

@@ -1,0 +1,71 @@
+"""The SQLite file in the data folder, and its migrations."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from ..errors import SepdemoError
+
+FILE = "sepdemo.sqlite"
+
+# Entry n takes a database from version n to n + 1. One that has been released never changes.
+MIGRATIONS = (
+    """
+    CREATE TABLE clips (
+        id TEXT PRIMARY KEY, owner TEXT NOT NULL, name TEXT NOT NULL, seconds REAL NOT NULL,
+        done INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE INDEX clips_by_owner ON clips (owner);
+    CREATE TABLE attachments (
+        clip TEXT NOT NULL REFERENCES clips ON DELETE CASCADE, kind TEXT NOT NULL, name TEXT NOT NULL,
+        file TEXT NOT NULL, detail TEXT NOT NULL, PRIMARY KEY (clip, kind, name)
+    );
+    CREATE TABLE annotations (
+        clip TEXT NOT NULL REFERENCES clips ON DELETE CASCADE, id TEXT NOT NULL, fields TEXT NOT NULL,
+        PRIMARY KEY (clip, id)
+    );
+    CREATE TABLE tests (id TEXT PRIMARY KEY, owner TEXT NOT NULL, title TEXT NOT NULL);
+    CREATE TABLE items (
+        id TEXT PRIMARY KEY, test TEXT NOT NULL REFERENCES tests ON DELETE CASCADE, clip TEXT NOT NULL,
+        stem TEXT NOT NULL, system TEXT NOT NULL, start REAL NOT NULL, si_sdr REAL, file TEXT NOT NULL
+    );
+    CREATE INDEX items_by_test ON items (test);
+    CREATE TABLE ratings (
+        item TEXT NOT NULL REFERENCES items ON DELETE CASCADE, rater TEXT NOT NULL, quality INTEGER NOT NULL,
+        contamination INTEGER NOT NULL, PRIMARY KEY (item, rater)
+    )
+    """,
+)
+
+
+def data_folder() -> Path:
+    default = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "sepdemo"
+    return Path(os.environ.get("SEPDEMO_DATA") or default).expanduser()
+
+
+@contextmanager
+def transaction(folder: Path) -> Iterator[sqlite3.Connection]:
+    """All of the block is on the disk when it ends, or none of it is."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with closing(sqlite3.connect(folder / FILE, timeout=30, isolation_level=None)) as db:
+            db.row_factory = sqlite3.Row
+            db.executescript("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; BEGIN IMMEDIATE")
+            _migrate(db)
+            yield db
+            db.execute("COMMIT")
+    except (OSError, sqlite3.Error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SepdemoError(f"The data folder cannot be used ({cause}). The host should check SEPDEMO_DATA.") from error
+
+
+def _migrate(db: sqlite3.Connection) -> None:
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    if version > len(MIGRATIONS):
+        raise SepdemoError(f"{FILE} is at version {version}, from a newer sepdemo. Update sepdemo.")
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        for statement in script.split(";"):  # executescript would commit each by itself
+            db.execute(statement)
+        db.execute(f"PRAGMA user_version = {number}")

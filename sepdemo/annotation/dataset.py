@@ -1,0 +1,86 @@
+"""Writes clips as a data set that `sepdemo train` and `sepdemo evaluate` read."""
+
+import itertools
+import re
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from ..audio.decode import read_audio
+from ..audio.encode import write_audio
+from ..errors import SepdemoError
+from ..instruments import CHAMBER
+from ..pieces import ACCOMPANIMENT, ESTIMATE, MIXTURE
+from ..text import csv_bytes
+from .database import FILE, transaction
+from .files import SUFFIXES, label_file
+from .library import Clip, Library
+from .opinions import ratings_csv, read_ratings
+
+
+def write_dataset(out: Path, libraries: Iterable[Library]) -> int:
+    """Returns the number of clips. `clips.csv` lists them."""
+    index: list[list[object]] = [["folder", "name", "visitor", "done", "estimated_by"]]
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        for library in libraries:
+            for clip in library.clips():
+                folder = _write_clip(out, library, clip).relative_to(out).as_posix()
+                models = {each.detail for each in library.attachments(clip.id, "estimate").values()}
+                index.append([folder, clip.name, library.owner[:8], bool(clip.done), ", ".join(models)])
+        (out / "clips.csv").write_bytes(csv_bytes(index))
+    except OSError as error:
+        raise SepdemoError(f"Cannot export: {error.strerror}. Choose a writable folder with free space.") from error
+    return len(index) - 1
+
+
+def export_all(folder: Path, out: Path) -> int:
+    """Every visitor's clips, and the ratings of every test."""
+    if not (folder / FILE).is_file():
+        raise SepdemoError(f"{str(folder)!r} holds no {FILE}. Set SEPDEMO_DATA to the app's data folder.")
+    if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        raise SepdemoError(f"{str(out)!r} is there already. Give a new or an empty folder.")
+    with transaction(folder) as db:
+        owners = [owner for (owner,) in db.execute("SELECT DISTINCT owner FROM clips")]
+        tests = [test for (test,) in db.execute("SELECT id FROM tests")]
+    count = write_dataset(out, (Library(owner, folder) for owner in owners))
+    (out / "ratings.csv").write_bytes(ratings_csv([rating for test in tests for rating in read_ratings(folder, test)]))
+    return count
+
+
+def safe_name(name: str) -> str:
+    """Of a visitor's file, without its ending, as any file system takes it."""
+    stem = re.sub(r"[^\w ()-]+", "_", re.sub(r"\.[A-Za-z]\w{1,4}$", "", name)).encode()[:100].decode(errors="ignore")
+    stem = stem.strip(" -") or "clip"
+    return f"_{stem}" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem, re.IGNORECASE) else stem
+
+
+def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
+    annotations = list(library.annotations(clip.id).values())
+    truth, estimates = (library.attachments(clip.id, kind) for kind in ("truth", "estimate"))
+    names = set(truth or estimates or (each.label for each in annotations))
+    group = "ensembles" if names & set(CHAMBER) else "karaoke" if ACCOMPANIMENT in names else "songs"
+    folder = _unused(out / group / "train", safe_name(clip.name), "")
+    write_audio(folder / f"{MIXTURE}.wav", *read_audio(library.recording(clip.id)))
+    for name, each in truth.items():
+        shutil.copyfile(each.path, folder / f"{name}.wav")
+    for name, each in estimates.items():
+        (folder / "estimates").mkdir(exist_ok=True)
+        shutil.copyfile(each.path, folder / "estimates" / f"{name}{ESTIMATE}.wav")
+    files = {
+        name: shutil.copyfile(each.path, _unused(folder, safe_name(name), ".jpg"))
+        for name, each in library.attachments(clip.id, "picture").items()
+    }
+    annotations = [
+        each.model_copy(update={"picture": files[each.picture].name}) if each.picture in files else each
+        for each in annotations
+    ]
+    for suffix in SUFFIXES:
+        (folder / f"annotations.{suffix}").write_bytes(label_file(suffix, annotations, clip.name, clip.seconds))
+    return folder
+
+
+def _unused(parent: Path, stem: str, suffix: str) -> Path:
+    taken = {path.name.casefold() for path in parent.glob("*")}
+    names = (f"{stem}{f' ({number})' * (number > 1)}{suffix}" for number in itertools.count(1))
+    return parent / next(name for name in names if name.casefold() not in taken)

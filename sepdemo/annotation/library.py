@@ -1,0 +1,156 @@
+"""One visitor's clips and annotations. Every query names the owner, so nobody reaches another's."""
+
+import hashlib
+import json
+import re
+import secrets
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from ..audio.clip import Audio
+from ..audio.decode import read_audio
+from ..audio.encode import write_audio
+from ..errors import SepdemoError
+from ..files import atomic_path
+from ..pieces import ACCOMPANIMENT, Match, Piece, read_piece
+from .database import data_folder, transaction
+from .records import Annotation, checked
+
+Kind = Literal["mix", "truth", "estimate", "picture"]
+
+
+class Clip(NamedTuple):
+    id: str
+    name: str
+    seconds: float
+    done: bool
+
+
+class Attachment(NamedTuple):
+    path: Path
+    detail: str  # the model behind an estimate, or a picture's time in seconds
+
+
+class Library:
+    def __init__(self, owner: str, folder: Path) -> None:
+        self.owner, self.folder = owner, folder
+
+    @classmethod
+    def of(cls, token: object) -> "Library":
+        """The token stays in the visitor's browser. Only its hash is stored."""
+        if not isinstance(token, str) or not re.fullmatch("[0-9a-f]{64}", token):
+            raise SepdemoError("This browser has no key to your work yet. Reload the page.")
+        return cls(hashlib.sha256(token.encode()).hexdigest(), data_folder())
+
+    def clips(self) -> list[Clip]:
+        with transaction(self.folder) as db:
+            rows = db.execute("SELECT id, name, seconds, done FROM clips WHERE owner = ? ORDER BY rowid", [self.owner])
+            return [Clip(*row) for row in rows]
+
+    def clip(self, clip: str) -> Clip:
+        with transaction(self.folder) as db:
+            return self._owned(db, clip)
+
+    def add_clip(self, file: Path, true_stems: Iterable[Match] = ()) -> Clip:
+        """Its files are whole before the database names them."""
+        mix, matches = read_audio(file), list(true_stems)
+        truth = read_piece(matches, mix) if matches else None
+        clip = Clip(secrets.token_hex(16), file.name.encode(errors="replace").decode(), mix.seconds, False)
+        files = [("mix", "", self._store(clip.id, "", lambda path: shutil.copyfile(file, path)))]
+        if truth:
+            sources = zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False)
+            files += [
+                ("truth", name, self._store_audio(clip.id, Audio(samples, mix.rate))) for name, samples in sources
+            ]
+        with transaction(self.folder) as db:
+            db.execute("INSERT INTO clips VALUES (?, ?, ?, ?, 0)", [clip.id, self.owner, clip.name, clip.seconds])
+            db.executemany("INSERT INTO attachments VALUES (?, ?, ?, ?, '')", [(clip.id, *row) for row in files])
+        return clip
+
+    def mark_done(self, clip: str, done: bool) -> None:
+        with transaction(self.folder) as db:
+            db.execute("UPDATE clips SET done = ? WHERE id = ?", [bool(done), self._owned(db, clip).id])
+
+    def delete_clip(self, clip: str) -> None:
+        with transaction(self.folder) as db:
+            db.execute("DELETE FROM clips WHERE id = ?", [self._owned(db, clip).id])
+        shutil.rmtree(self.folder / "clips" / clip, ignore_errors=True)
+
+    def attachments(self, clip: str, kind: Kind) -> dict[str, Attachment]:
+        with transaction(self.folder) as db:
+            query = "SELECT name, file, detail FROM attachments WHERE clip = ? AND kind = ? ORDER BY rowid"
+            rows = db.execute(query, [self._owned(db, clip).id, kind])
+            return {name: Attachment(self.folder / "clips" / clip / file, detail) for name, file, detail in rows}
+
+    def recording(self, clip: str) -> Path:
+        return self.attachments(clip, "mix")[""].path
+
+    def read(self, clip: str) -> tuple[Audio, Piece | None]:
+        mix = read_audio(self.recording(clip))
+        matches = [Match(each.path, name) for name, each in self.attachments(clip, "truth").items()]
+        return mix, read_piece(matches, mix) if matches else None
+
+    def add_picture(self, clip: str, name: str, seconds: float, write: Callable[[Path], object]) -> None:
+        file = self._store(self.clip(clip).id, ".jpg", write)
+        with transaction(self.folder) as db:
+            db.execute(
+                "INSERT OR REPLACE INTO attachments VALUES (?, 'picture', ?, ?, ?)", [clip, name, file, str(seconds)]
+            )
+
+    def keep_estimates(self, clip: str, stems: Mapping[str, Audio], model: str) -> None:
+        """In place of the last ones."""
+        earlier = self.attachments(clip, "estimate")
+        rows = [(clip, name, self._store_audio(clip, audio), model) for name, audio in stems.items()]
+        with transaction(self.folder) as db:
+            db.execute("DELETE FROM attachments WHERE clip = ? AND kind = 'estimate'", [self._owned(db, clip).id])
+            db.executemany("INSERT INTO attachments VALUES (?, 'estimate', ?, ?, ?)", rows)
+        for each in earlier.values():
+            each.path.unlink(missing_ok=True)
+
+    def annotations(self, clip: str) -> dict[str, Annotation]:
+        with transaction(self.folder) as db:
+            rows = db.execute(
+                "SELECT id, fields FROM annotations WHERE clip = ? ORDER BY rowid", [self._owned(db, clip).id]
+            )
+            return {key: Annotation.model_validate_json(fields) for key, fields in rows}
+
+    def edit(self, clip: str, changes: Mapping[str, Mapping[str, Any] | None]) -> None:
+        """By id, the fields to set, or None to delete. Only those change, so two tabs do not undo each other."""
+        with transaction(self.folder) as db:
+            self._owned(db, clip)
+            for key, fields in changes.items():
+                place = [clip, str(key)[:64]]
+                row = db.execute("SELECT fields FROM annotations WHERE clip = ? AND id = ?", place).fetchone()
+                if fields is None:
+                    db.execute("DELETE FROM annotations WHERE clip = ? AND id = ?", place)
+                elif row is None and not {"start", "end", "label"} <= fields.keys():
+                    raise SepdemoError("That annotation was deleted in another tab. Undo it there, or mark it again.")
+                else:
+                    text = checked({**json.loads(row[0] if row else "{}"), **fields}, "That").model_dump_json()
+                    upsert = "INSERT INTO annotations VALUES (?, ?, ?) ON CONFLICT (clip, id) DO UPDATE SET fields = ?"
+                    db.execute(upsert, [*place, text, text])
+
+    def add(self, clip: str, annotations: Iterable[Annotation]) -> int:
+        """All or none, without those that are there already. Returns how many were new."""
+        there = set(self.annotations(clip).values())
+        new = {secrets.token_hex(8): each.model_dump() for each in annotations if each not in there}
+        self.edit(clip, new)
+        return len(new)
+
+    def _owned(self, db: sqlite3.Connection, clip: str) -> Clip:
+        query = "SELECT id, name, seconds, done FROM clips WHERE id = ? AND owner = ?"
+        if not (row := db.execute(query, [str(clip), self.owner]).fetchone()):
+            raise SepdemoError("That clip is not among yours. It may have been deleted; add it again.")
+        return Clip(*row)
+
+    def _store(self, clip: str, suffix: str, write: Callable[[Path], object]) -> str:
+        name = secrets.token_hex(8) + suffix
+        with atomic_path(self.folder / "clips" / clip / name) as temporary:
+            write(temporary)
+        return name
+
+    def _store_audio(self, clip: str, audio: Audio) -> str:
+        return write_audio(self.folder / "clips" / clip / f"{secrets.token_hex(8)}.wav", *audio).name

@@ -1,0 +1,164 @@
+"""Annotation and listening tests in Chromium. The ratings that these tests enter are arbitrary, and thrown away."""
+
+import re
+import zipfile
+
+import pytest
+import soundfile
+from browsing import button, download, upload
+from conftest import EXAMPLES
+from playwright.sync_api import expect
+
+DUO = EXAMPLES / "violin_and_cello"
+NOTE = "<img src=x> ${1} {{x}}"
+
+
+@pytest.fixture(scope="module")
+def environment():
+    return {}
+
+
+def annotate(page, *files):
+    page.get_by_role("tab", name="Annotate").click()
+    if files:
+        page.locator("#desk input[name=add]").set_input_files(files)
+        expect(page.locator(".sep-canvas img[src]")).to_be_visible()
+
+
+def drag(page, target, start, end):
+    target.scroll_into_view_if_needed()
+    box = target.bounding_box()
+    for share, then in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(box["x"] + share * box["width"], box["y"] + share % 1 * 0.5 * box["height"] + 4, steps=4)
+        then()
+
+
+def region(page, name):
+    return page.locator(".sep-lanes").get_by_role("button", name=re.compile(name))
+
+
+def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_them(page, server, browser):
+    annotate(page, DUO / "mixture.flac", EXAMPLES / "wind_trio" / "mixture.flac")
+    expect(page.locator("#desk .sep-count")).to_have_text("Clip 1 of 2, 0 done")
+    drag(page, page.locator(".sep-canvas"), 0.1, 0.4)
+    page.keyboard.type("Violin")
+    page.get_by_label("Note").fill(NOTE)
+    drag(page, page.locator(".sep-region"), 0.5, 0.5 + 1 / 3)
+    expect(region(page, r"Violin, (2\.0|1\.9)\d to (5\.0|4\.9)")).to_be_visible()
+    page.keyboard.press("Shift+ArrowRight")
+    page.keyboard.press("Delete")
+    expect(page.locator(".sep-region")).to_have_count(0)
+    page.keyboard.press("Control+z")
+    expect(region(page, r"Violin, (2\.0|1\.9)\d to 5\.(1|09)")).to_be_visible()
+
+    button(page, "Propose regions").click()
+    region(page, "cello.*proposed").first.click()
+    expect(page.locator(".sep-source")).to_have_text("Proposed by a model")
+    button(page, "Accept").click()
+    button(page, "Separate with the regions").click()
+    violin = soundfile.read(download(page, page.get_by_role("link", name="Download Violin")))[0]
+    assert violin[3 * 44100].any() and not violin[:80000].any() and not violin[230000:].any()
+    button(page, "Use as query").click()
+    expect(page.locator("#annotated [data-part=target]")).to_be_visible()
+    button(page, "Done").click()
+    expect(page.locator("#desk .sep-count")).to_have_text("Clip 2 of 2, 1 done")
+
+    page.goto("about:blank")
+    server.kill()
+    server.start()
+    page.goto(server.address)
+    annotate(page)
+    button(page, "Previous").click()
+    expect(region(page, "violin")).to_have_text(f"violin: {NOTE}")
+    rows = download(page, button(page, "Export labels")).read_text("utf-8-sig")
+    assert f"violin,{NOTE},person,True" in rows and "cello,,model,True" in rows
+    with zipfile.ZipFile(download(page, button(page, "Export my data set"))) as archive:
+        assert "ensembles/train/mixture/estimates/violin.estimate.wav" in archive.namelist()
+
+    with browser.new_context() as context:
+        stranger = context.new_page()
+        stranger.goto(server.address)
+        annotate(stranger, DUO / "cello.flac")
+        expect(stranger.get_by_label("Clip", exact=True).locator("option")).to_have_text(["cello.flac"])
+        expect(stranger.locator(".sep-region")).to_have_count(0)
+
+
+def test_import_is_whole_or_nothing_and_two_tabs_keep_both_edits(page, tmp_path, address):
+    annotate(page, DUO / "mixture.flac")
+    for name, last, said in (("bad.csv", "x", "Line 3 of 'bad.csv'"), ("good.csv", "4", "Imported 2 new")):
+        (tmp_path / name).write_text(f"start;end;label\n0,5;2;violin\n3;{last};cello\n", "utf-16")
+        page.locator("#desk input[name=import]").set_input_files(tmp_path / name)
+        expect(page.locator("#annotate-status")).to_contain_text(said)
+    expect(page.locator(".sep-region")).to_have_count(2)
+    second = page.context.new_page()
+    second.goto(address)
+    annotate(second)
+    for tab, field, value in ((second, "Note", "late"), (page, "Instrument", "viola")):
+        region(tab, "viol").click()
+        tab.locator("#desk").get_by_label(field, exact=True).fill(value)
+        expect(tab.locator("#desk .sep-said")).to_have_text("Saved.")
+    page.reload()
+    annotate(page)
+    expect(region(page, "viola")).to_have_text("viola: late")
+    before = page.locator(".sep-canvas img[src]").get_attribute("src")
+    button(page, "Zoom in").click()
+    expect(page.locator(".sep-canvas img")).not_to_have_attribute("src", before)
+    page.once("dialog", lambda dialog: dialog.accept())
+    button(page, "Delete all my data").click()
+    expect(page.locator(".sep-canvas")).to_be_hidden()
+
+
+def test_boxes_on_a_frame_are_annotations(page):
+    annotate(page, DUO / "players.mp4")
+    button(page, "Mark the frame at the playhead").click()
+    boxes = page.locator("#desk .sep-box")
+    expect(boxes).to_have_text(["violin", "cello"])
+    boxes.first.press("ArrowRight")
+    rows = download(page, button(page, "Export labels")).read_text("utf-8-sig")
+    assert "violin,,person,True,,,frame at 0.00 s" in rows and "cello,,model,False" in rows
+
+
+def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
+    upload(page, DUO / "mixture.flac")
+    page.get_by_role("button", name="True stems, or solos to mix").click()
+    page.locator("#true-stems input[type=file]").set_input_files(DUO / "cello.flac")
+    expect(page.locator("#matches select")).to_have_value("cello")
+    page.get_by_role("tab", name="Listening test").click()
+    button(page, "Rate the current recording too").click()
+    expect(page.locator("#listening-status")).to_contain_text("Added mixture.flac")
+    page.get_by_label("Systems to rate").click()
+    page.get_by_role("option", name="chamber, labels").click()
+    page.keyboard.press("Escape")
+    page.get_by_label("Title, which raters see").click()
+    button(page, "Make the test").click()
+    link = address + page.get_by_role("link", name="this link").get_attribute("href")
+
+    with browser.new_context() as context:
+        rater, replies = context.new_page(), []
+        for done in range(3):
+            with rater.expect_response("**/component_server*/**") as reply:
+                rater.goto(link)
+            replies.append(reply.value.json())
+            expect(rater.locator("#rating .sep-count")).to_have_text(f"{done} of 3 rated")
+            expect(rater.get_by_role("tab", name="Separate")).to_be_hidden()
+            button(rater, "Play").click()
+            rater.get_by_label("Quality 2").check()
+            rater.get_by_label("Contamination 4").check()
+            button(rater, "Save and go on").click()
+            expect(rater.locator("#rating .sep-count")).to_have_text(f"{done + 1} of 3 rated")
+        assert len({len(each["audio"]) for each in replies}) == 1 and len({each["audio"] for each in replies}) == 3
+        assert all(
+            each.keys() == {"ok", "title", "done", "total", "item", "stem", "audio", "format"} for each in replies
+        )
+        rater.goto(address)
+        rater.get_by_role("tab", name="Listening test").click()
+        button(rater, "Make the test").click()
+        expect(rater.locator("#listening-status")).to_contain_text("Choose some of each")
+        expect(rater.get_by_label("Your tests")).to_be_hidden()
+
+    button(page, "Refresh the results").click()
+    expect(page.locator("#opinions tbody th")).to_have_text(["Mix", "True stem", "chamber, labels"])
+    expect(page.locator("#opinions tbody tr").first.locator("td")).to_have_text(["2.00", "4.00", "1", "1"])
+    expect(page.locator("#opinions")).to_contain_text("marked the hidden true stems low")
+    expect(page.locator("#opinion-plot .point")).to_have_count(4)
+    assert len(download(page, page.get_by_role("link", name="Ratings as CSV")).read_text().splitlines()) == 4
