@@ -23,12 +23,22 @@ def decode_text(data: bytes) -> tuple[str, str | None]:
     try:
         return data.decode("utf-8"), None
     except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
+        repaired = data.decode("utf-8", "replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", repaired)) > 2 * repaired.count("\ufffd"):
+            raise  # UTF-8 with a damaged byte, which any code page would garble throughout
+        return data.decode(name := _code_page(data)), name
 
-        # Detection is poor at Western text, in which accents stand alone, but other scripts come in runs.
-        found = re.search(rb"[\x80-\xff]{4}", data) and from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
-        name = found.encoding if found else "cp1252"
-        return data.decode(name), name
+
+def _code_page(data: bytes) -> str:
+    """Detection is poor on a few words. So it is not asked about lone accents, nor about what has Russian's shape."""
+    from charset_normalizer import from_bytes
+
+    if not re.search(rb"[\x80-\xff]{4}", data):
+        return "cp1252"
+    if all(re.fullmatch(rb"[\xa8\xc0-\xff][\xb8\xe0-\xff]*", word) for word in re.findall(rb"[\x80-\xff]+", data)):
+        return "cp1251"
+    found = from_bytes(data, cp_isolation=_OTHER_SCRIPTS).best()
+    return found.encoding if found else "cp1252"
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:

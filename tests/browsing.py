@@ -1,6 +1,7 @@
 """Fixtures that serve the app and open it in Chromium. Each module has its own server, with its `environment`."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -78,6 +79,8 @@ def page(browser, address):
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
     yield page
+    # Gradio complains when a page is left while an event is running.
+    errors = [error for error in errors if not re.search("AbortError|Connection errored", str(error))]
     page.context.close()
     assert not errors
 

@@ -84,6 +84,7 @@ def test_files_as_people_save_them(read, text, encoding):
 
 
 def test_a_code_page_of_another_script(read):
+    assert read("0\t1\tВторой куплет".encode("cp1251"))[0].label == "Второй куплет"
     assert read("start;end;label;note\n0;1;flute;Флейта вступает слишком рано".encode("cp1251"))[0].note.startswith(
         "Флейта"
     )
@@ -99,6 +100,7 @@ def test_a_code_page_of_another_script(read):
         ('start,end,label\n0,1,"flute\n1,2,oboe\n', "Line 2 .* never closes"),
         ("start,end,label\n0,1:75,flute", "Line 2 .* has '1:75'"),
         ("0\t1\tflute\nnan\t2\toboe", "Line 2 .* has 'nan'"),
+        ("0\t1\tRîtô-Raçlé\n".encode() + b"1\t2\t\x92", "Line 2 .* is not text"),
         ("Dear diary", "needs the columns"),
         ('{"annotations": 3}', "not valid JAMS"),
     ],

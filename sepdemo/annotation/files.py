@@ -27,7 +27,8 @@ def read_label_file(path: Path) -> LabelFile:
             raise SepdemoError(f"{path.name!r} is over {_LARGEST // 10**6} MB. Give a file of labels, or split it.")
         text, code_page = decode_text(path.read_bytes())
     except UnicodeDecodeError as error:
-        raise SepdemoError(f"{path.name!r} is not text. Save it as CSV, Audacity labels or JAMS, in UTF-8.") from error
+        line = error.object[: error.start].count(b"\n") + 1
+        raise SepdemoError(f"Line {line} of {path.name!r} is not text. Save the labels again, as UTF-8.") from error
     except (OSError, ValueError) as error:
         raise SepdemoError(f"Cannot open {str(path)!r}. Check the path.") from error
     text = text.lstrip("\ufeff")

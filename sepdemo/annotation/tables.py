@@ -114,7 +114,7 @@ def _without_header(text: str) -> list[tuple[int, dict[str, Any]]]:
             low, high = (None if cell.startswith("-") else _number(cell, line) for cell in (second, title))
             found[-1][1].update(low_hz=low, high_hz=high)
             continue
-        label, _, note = title.partition(": ")
+        label, _, note = title.replace("\xa0", " ").partition(": ")
         named = {"label": label, "note": note} if find_instrument(label) else {"label": title or "unlabelled"}
         found.append((line, {"start": _number(first, line), "end": _number(second, line), **named}))
     if text.strip() and not found:

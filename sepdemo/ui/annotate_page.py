@@ -133,7 +133,7 @@ def _add_view(library: Library, clip: str, view: View, time: float, report: Repo
     common = {"start": time, "end": time, "picture": view.name, "source": "model", "accepted": False}
     boxes = (common | {"label": each.likeliest} | dict(zip(EDGES, each.box, strict=True)) for each in players)
     count = library.add(clip, map(Annotation.model_validate, boxes))
-    return _Outcome(f"Added the picture, and proposed {count} boxes. Drag on it to mark another player.")
+    return _Outcome(f"Added the picture, and proposed {_count(count, 'player')}. Drag on it to mark another.")
 
 
 def _run(library: Library, clip: str, model: str, hints: Hints, report: Report) -> Job:
@@ -153,7 +153,9 @@ def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcom
         for each in propose_regions(job.result.stems, job.mix)
         if not any(old.label == each.label and old.start < each.end and each.start < old.end for old in settled)
     ]
-    return _Outcome(f"{job.result.model} proposed {library.add(clip, proposals)} regions. Accept or correct them.")
+    return _Outcome(
+        f"{job.result.model} proposed {_count(library.add(clip, proposals), 'region')}. Accept or correct them."
+    )
 
 
 def _separate(library: Library, clip: str, model: str, report: Report) -> _Outcome:
@@ -166,11 +168,15 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
     library.keep_estimates(
         clip, {name: Audio(x, job.mix.rate) for name, x in job.result.stems.items()}, job.result.model
     )
-    unused = f" Left out {len(spans) - len(regions)} that are only proposed or name no instrument."
-    return _Outcome(f"Separated with {len(regions)} regions.{unused * (len(spans) > len(regions))}", job=job)
+    unused = f" Left out {len(spans) - len(regions)} as only proposed, or as no instrument."
+    return _Outcome(f"Separated with {_count(len(regions), 'region')}.{unused * (len(spans) > len(regions))}", job=job)
 
 
 def _query(library: Library, clip: str, start: float, end: float, model: str, report: Report) -> _Outcome:
     span = Span(start, min(end, library.clip(clip).seconds))
     job = _run(library, clip, model, Hints("query", query=Query((span,))), report)
     return _Outcome(f"Separated what sounds like the region from {start:.1f} to {end:.1f} s.", job=job)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"

@@ -43,7 +43,7 @@ class ListeningPage:
             adopt, create = gr.Button("Rate the current recording too"), gr.Button("Make the test", variant="primary")
         self._status = panel("listening-status", message("Choose clips and systems, and get a link for raters."))
         with gr.Column(visible=False) as self._results:
-            self._test = gr.Dropdown([], allow_custom_value=True, filterable=False, label="Your tests")
+            self._test = gr.Dropdown([], allow_custom_value=True, label="Your tests")
             self._trusted = gr.Checkbox(label="Leave out raters who mark the hidden true stems low")
             self._table, self._plot = (
                 panel("opinions"),
