@@ -9,8 +9,7 @@ import numpy as np
 
 from . import diagnostics
 from .audio.clip import Audio
-from .conditioning import Condition
-from .engine import Hearing, Progress, stage
+from .engine import Hearing, Progress, mean_latent, stage
 from .errors import SepdemoError
 from .evaluation import baseline_stems, score_piece
 from .hints import Hints, require_mode
@@ -86,7 +85,7 @@ class Comparison:
 
     def run(self, system: System, scene: Scene | None, progress: Progress) -> Stems:
         """The stems and the residual, as `sepdemo evaluate` makes them. A query is each stem's mean latent."""
-        separator, card, atlas = system.model
+        separator, card, _ = system.model
         require_mode(card, system.mode)
         names = tuple(name for name in self._labels or self._found if name in card.instruments)
         if system.mode in ("labels", "query") and not names:
@@ -98,7 +97,7 @@ class Comparison:
             stems = {}
             for done, name in enumerate(names):
                 told = stage(stage(progress, heard, 1), done / len(names), (done + 1) / len(names))
-                (stems[name],) = hearing.separate(Condition(latent=atlas.find(name)), told)[0].values()
+                stems[name] = hearing.decode(mean_latent(separator, name), told)
         else:
             stems, _ = hearing.separate(condition, stage(progress, heard, 1))
         seconds = time.perf_counter() - start

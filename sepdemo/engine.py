@@ -173,6 +173,10 @@ def encode(model: Separator, query: Audio, progress: Progress = ignore) -> np.nd
     return unit(model.encoder.encode(clip.resampled(number) for number in clip.each(progress)).cpu().numpy())
 
 
+def mean_latent(model: Separator, source: str) -> np.ndarray:
+    return unit(model.mean_latents().detach().cpu().numpy()[model.sources.index(source)])
+
+
 @torch.inference_mode()
 def ensemble_odds(model: Separator, audio: Audio) -> float:
     """The model's log odds that a clip is chamber music, from a few chunks. Loud ones count most."""

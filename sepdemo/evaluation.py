@@ -12,7 +12,7 @@ from .audio.decode import audio_files
 from .audio.masking import ideal_stems
 from .conditioning.query import read_clip
 from .conditioning.sphere import unit
-from .engine import Hearing, encode
+from .engine import Hearing, encode, mean_latent
 from .errors import SepdemoError
 from .hints import Hints
 from .instruments import find_instrument, stem_name
@@ -45,7 +45,7 @@ class QueryClips:
         files = [file for file, found in self._names.items() if found == name and not file.parent.samefile(piece)]
         if not files:
             self.missing.add(name)
-            return unit(self._model.mean_latents().detach().cpu().numpy()[self._model.sources.index(name)])
+            return mean_latent(self._model, name)
         for file in set(files) - self._latents.keys():
             self._latents[file] = encode(self._model, read_clip(file))
         return unit(np.mean([self._latents[file] for file in files], 0))

@@ -159,6 +159,23 @@ def test_a_long_song_plays_without_being_fetched_whole(page, tmp_path):
     assert ranges and all(int(each.split("=")[1].split("-")[0]) > 2 * 8000 * 580 for each in ranges)
 
 
+def test_every_published_model_runs_from_the_page(page):
+    page.get_by_role("tab", name="Compare").click()
+    page.get_by_label("Systems that I pick").check()
+    cards = [card for card in sepdemo.models() if card["training"] and card["published"]]
+    for card in cards:
+        page.get_by_label("Systems", exact=True).fill(title := f"{card['name']}, {card['modes'][0]}")
+        page.get_by_role("option", name=title, exact=True).click()
+    for name in ("Cello", "Bass"):
+        page.get_by_label("Who plays").fill(name)
+        page.get_by_role("option", name=name, exact=True).click()
+    page.locator("#compare-frames input[type=file]").set_input_files(DUO / "players.png")
+    expect(page.locator("#compare-frames .file-preview")).to_be_visible()
+    upload(page, DUO / "mixture.flac")
+    page.locator("#compare").click()
+    expect(page.locator("#compare-status")).to_contain_text("Compared 11 of 11 systems.", timeout=240_000)
+
+
 def test_only_models_with_the_mode_are_offered(page):
     page.get_by_label("Query: by example").check()
     expect(page.locator("#query").first).to_be_visible()

@@ -84,7 +84,7 @@ def test_files_as_people_save_them(read, text, encoding):
 
 
 def test_a_code_page_of_another_script(read):
-    assert read("0\t1\tВторой куплет".encode("cp1251"))[0].label == "Второй куплет"
+    assert read(("0\t1\t" + "Второй куплет").encode("cp1251"))[0].label == "Второй куплет"
     assert read("start;end;label;note\n0;1;flute;Флейта вступает слишком рано".encode("cp1251"))[0].note.startswith(
         "Флейта"
     )

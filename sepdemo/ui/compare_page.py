@@ -53,7 +53,9 @@ class CompareControls:
         info = "For labels and queries. By default, the true stems, or else what mode none finds."
         names = [(display_name(name), name) for name in STEMS]
         self.labels = gr.Dropdown(names, value=[], multiselect=True, label="Who plays", info=info)
-        self.frames = gr.File(label="Pictures, for mode visual", file_count="multiple", height=150)
+        self.frames = gr.File(
+            label="Pictures, for mode visual", file_count="multiple", height=150, elem_id="compare-frames"
+        )
         hints.frames.change(lambda files: files, hints.frames, self.frames, **INSTANT)
         self.inputs = [self._kind, self._model, self._systems, self.labels, self.frames]
 
