@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import sepdemo
 from sepdemo import SepdemoError, zoo
-from sepdemo.charts import QueryCharts
+from sepdemo.charts.query import QueryCharts
 from sepdemo.conditioning.query import Span, from_text
 from sepdemo.conditioning.sphere import slerp, unit
 from sepdemo.engine import ignore

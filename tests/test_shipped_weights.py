@@ -12,7 +12,7 @@ from sepdemo.pieces import read_piece
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("violin_and_cello", 8), ("wind_trio", 4), ("brass_quartet", 2), ("song", 2)]
+    ("name", "least"), [("violin_and_cello", 16), ("wind_trio", 10), ("brass_quartet", 7), ("song", 2.8)]
 )
 def test_labels_separate_the_examples(name, least):
     piece = read_piece(audio_files(EXAMPLES / name))
@@ -35,9 +35,9 @@ def test_cymbals_and_sibilants_go_to_their_stems(song):
         return signal.sosfilt(signal.butter(10, 8000, "high", fs=44100, output="sos"), samples)
 
     stems = sepdemo.separate(song.mix, model="song").stems
-    for name in ("drums", "vocals"):
+    for name, gain in (("drums", 0.5), ("vocals", 7)):  # up there, the mix is nearly all drums already
         truth = top(song.stems[name])
-        assert si_sdr(truth, top(stems[name])) > si_sdr(truth, top(song.mix.samples)) + 2
+        assert si_sdr(truth, top(stems[name])) > si_sdr(truth, top(song.mix.samples)) + gain
 
 
 def test_mode_none_returns_only_those_who_play(duo, trio):

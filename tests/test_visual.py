@@ -47,7 +47,7 @@ def test_people_become_players_and_the_distant_audience_does_not(monkeypatch):
     corners = torch.tensor([[0.62, 0.1, 0.79, 0.9], [0.19, 0.3, 0.34, 0.75], [0.9, 0.9, 0.95, 1], [0.4, 0, 0.5, 1]])
     person = torch.tensor([0.99, 0.95, 0.99, 0.3])
     monkeypatch.setattr(players, "find_things", lambda *_: Things(corners, person, person))
-    assert [each.likeliest for each in players.find_players([BOTH])] == ["violin", "cello"]
+    assert [each.likeliest for each in players.find_players(BOTH, [BOTH])] == ["violin", "cello"]
 
 
 @pytest.mark.parametrize(
