@@ -79,8 +79,8 @@ def page(browser, address):
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
     yield page
-    # Gradio complains when a page is left while an event is running.
-    errors = [error for error in errors if not re.search("AbortError|Connection errored", str(error))]
+    # Gradio complains when a page is left during an event, or when an upload ends before it asks for its progress.
+    errors = [e for e in errors if not re.search("AbortError|Connection errored|upload_progress|'Response'", str(e))]
     page.context.close()
     assert not errors
 

@@ -16,6 +16,7 @@ from scipy import signal
 import sepdemo
 from sepdemo.cli import main
 from sepdemo.metrics import TITLES, format_decibels, si_sdr
+from sepdemo.reports import BASELINES
 
 DUO = EXAMPLES / "violin_and_cello"
 
@@ -37,7 +38,7 @@ def recorded(page, like):
     return played, like[start : start + len(played)]
 
 
-def test_four_modes_flip_during_playback_and_score_as_evaluate_does(page, capsys):
+def test_four_modes_flip_during_playback_and_score_as_evaluate_does(page, capsys, monkeypatch):
     page.get_by_role("tab", name="Compare").click()
     button(page, "Compare on: violin and cello").click()
     expect(page.locator("#compare-status")).to_contain_text("Compared 4 of 4 systems.", timeout=240_000)
@@ -50,6 +51,7 @@ def test_four_modes_flip_during_playback_and_score_as_evaluate_does(page, capsys
         button(page, f"Hear {title}").click()
         assert sounding(page, "#comparison") == [part]
         page.wait_for_function(f"document.querySelector('#comparison .sep-seek').value != {before}")
+    button(page, "Pause").click()
     button(page, "Error against the truth").click()
     expect(page.get_by_role("img", name="Error: chamber, query")).to_be_visible()
     expect(page.locator("#leaks")).to_contain_text("Residual")
@@ -59,7 +61,8 @@ def test_four_modes_flip_during_playback_and_score_as_evaluate_does(page, capsys
         report = json.loads(capsys.readouterr().out)
         expected = {(stem, f"chamber, {mode}"): row for stem, row in report["pieces"][DUO.name].items()}
         expected["mean", f"chamber, {mode}"] = report["mean"]
-        expected["mean", "Ideal binary mask"] = report["baselines"]["ideal_binary_mask"]
+        expected |= {("mean", BASELINES[name]): row for name, row in report["baselines"].items()}
+        monkeypatch.setattr("sepdemo.evaluation.score_baselines", lambda piece, bss: {})  # they are slow, and the same
         for (stem, system), row in expected.items():
             cells = page.locator(f"#readouts [data-stem={stem}] [data-system='{system}'] td").all_inner_texts()
             assert cells == [format_decibels(row[key]) for key in TITLES]

@@ -78,8 +78,9 @@ class SliderPanel:
     def connect(self, status: gr.HTML, stems: gr.HTML, scores: gr.HTML) -> None:
         self._status, self._stems, self._scores = status, stems, scores
         options = {"trigger_mode": "always_last", "show_progress": "hidden", **PRIVATE}
-        self.alpha.change(self.move, self.alpha, [status, stems, self._map, self._shares], **options)
-        self.alpha.change(self._rest, self.alpha, [stems, scores, self.nearest], concurrency_limit=4, **options)
+        moved = self.alpha.change(self.move, self.alpha, [status, stems, self._map, self._shares], **options)
+        # After the move and not beside it, or a slow sketch would replace the finished result.
+        moved.then(self._rest, None, [stems, scores, self.nearest], concurrency_limit=4, **options)
 
     def show(self, visitor: str | None, slide: Slide | None) -> Values:
         self.slides.put(visitor, slide)
@@ -95,9 +96,11 @@ class SliderPanel:
         with slide.lock:
             return {self._stems: slide.view.sketch(slide.go_to(alpha))} | self._charts(slide)
 
-    def _rest(self, alpha: float, request: gr.Request) -> Values:
+    def _rest(self, request: gr.Request) -> Values:
+        slide = self.slides.get(request.session_hash)
+        alpha = slide.wanted if slide else None
         time.sleep(_AT_REST)
-        if (slide := self.slides.get(request.session_hash)) and slide.wanted == alpha:
+        if slide and alpha is not None and slide.wanted == alpha:
             with slide.lock:
                 job = slide.go_to(alpha)
                 stems = slide.view.finish(job)
