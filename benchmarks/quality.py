@@ -72,7 +72,8 @@ def queries_from_another_piece(pieces: list[Piece]) -> None:
 
 def regions(pieces: list[Piece]) -> None:
     """Each player drops out for a random third of the piece. The regions say exactly when."""
-    model, rng, by_labels, by_regions = zoo.load("chamber"), np.random.default_rng(0), [], []
+    model, rng = zoo.load("chamber"), np.random.default_rng(0)
+    by_labels, by_regions = (list[tuple[np.ndarray, np.ndarray]]() for _ in range(2))
     for piece in pieces:
         seconds, stems, spans = piece.mix.seconds, {}, []
         for name, samples in piece.stems.items():
