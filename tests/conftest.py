@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import settings
 
 from sepdemo.audio.decode import audio_files
@@ -43,6 +44,13 @@ def torchrun(*arguments):
 
 def read_log(folder):
     return [json.loads(line) for line in (folder / "run" / "log.jsonl").read_text().splitlines()]
+
+
+@pytest.fixture(autouse=True)
+def _keep_subnormals():
+    """Training turns them off for the whole process, and Hypothesis then refuses to draw floats."""
+    yield
+    torch.set_flush_denormal(False)
 
 
 @pytest.fixture(scope="session")
