@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 import torch
 from hypothesis import settings
 
@@ -25,6 +26,16 @@ settings.load_profile("seeded")
 def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
     time = np.arange(round(seconds * rate)) / rate
     return sum(0.3 / n * np.sin(2 * np.pi * n * hertz * time) for n in range(1, harmonics + 1)).astype(np.float32)
+
+
+def training_folder(root, files, tmp_path_factory):
+    """For a fixture: writes the sounds by their paths, and gives training a cache of its own."""
+    for path, samples in files.items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(root / f"{path}.wav", samples, 16000)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield root
 
 
 def run_training(recipe, data, folder, *options):

@@ -5,9 +5,8 @@ import json
 import av
 import numpy as np
 import pytest
-import soundfile
 import torch
-from conftest import read_log, run_training, tone, torchrun
+from conftest import read_log, run_training, tone, torchrun, training_folder
 from PIL import Image
 from safetensors.torch import load_file
 
@@ -91,12 +90,7 @@ def sets(tmp_path_factory):
         for name, samples, colour in (("Violin", high, (200, 0)), ("DoubleBass", low, (0, 200))):
             (root / "solos" / name).mkdir(parents=True, exist_ok=True)
             write_video(root / "solos" / name / f"-x{number}.mp4", samples, colour)
-    for path, samples in files.items():
-        (root / path).parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(root / f"{path}.wav", samples, 16000)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        yield root
+    yield from training_folder(root, files, tmp_path_factory)
 
 
 @pytest.fixture

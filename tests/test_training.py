@@ -3,9 +3,8 @@ import shutil
 
 import numpy as np
 import pytest
-import soundfile
 import torch
-from conftest import read_log, run_training, tone
+from conftest import read_log, run_training, tone, training_folder
 from safetensors.torch import load_file
 
 import sepdemo
@@ -55,12 +54,7 @@ def data(tmp_path_factory):
         melody = np.concatenate([note(midi, harmonics, 0.5) for midi in pitches[:6]])
         files |= {f"phrases/{name}/tune": melody, f"ensembles/train/duo/{name}": melody}
         files[f"ensembles/dev/duo/{name}"] = melody[::-1]
-    for path, samples in files.items():
-        (root / path).parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(root / f"{path}.wav", samples, 16000)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        yield root
+    yield from training_folder(root, files, tmp_path_factory)
 
 
 def train(data, folder, *options, recipe=RECIPE):
