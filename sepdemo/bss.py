@@ -2,13 +2,15 @@
 
 import functools
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from .errors import SepdemoError
+from .progress import stop_if_cancelled
 
 _TAPS = 512  # of museval's distortion filters
 _MOST_SIGNALS = 16  # sources times channels; the cost grows with its cube
@@ -24,7 +26,20 @@ def _museval_metrics() -> ModuleType:
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    # One call can take minutes, nearly all of it in these transforms, so they are where a cancel can stop it.
+    transforms = {name: _cancellable(getattr(module.scipy.fftpack, name)) for name in ("fft", "ifft")}
+    vars(module).update(
+        scipy=SimpleNamespace(fftpack=SimpleNamespace(**transforms)), fftconvolve=_cancellable(module.fftconvolve)
+    )
     return module
+
+
+def _cancellable(function: Callable[..., Any]) -> Callable[..., Any]:
+    def call(*arguments: Any, **options: Any) -> Any:
+        stop_if_cancelled()
+        return function(*arguments, **options)
+
+    return call
 
 
 def bss_eval(
@@ -54,11 +69,8 @@ def bss_eval(
                 sdr, _, sir, sar, _ = _museval_metrics().bss_eval(
                     truth, guess, window=window, hop=window, filters_len=1 if only_sdr else _TAPS
                 )
-        except (
-            np.linalg.LinAlgError,
-            AttributeError,
-        ):  # on NumPy 2.4, museval's handler of the first raises the second
-            return {}
+        except (np.linalg.LinAlgError, AttributeError):
+            return {}  # on NumPy 2.4, museval's handler of the first raises the second
         if (kept := ~np.isnan(sdr).all(0)).any():
             ratios = {"sdr": sdr} if only_sdr else {"sdr": sdr, "sar": sar} | ({"sir": sir} if count > 1 else {})
             return {

@@ -91,6 +91,13 @@ def _parser() -> argparse.ArgumentParser:
     export.set_defaults(command="export")
     export.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="a new or an empty folder")
 
+    deploy = commands.add_parser("deploy", help="send this checkout to a Hugging Face Space", allow_abbrev=False)
+    deploy.set_defaults(command="deploy")
+    deploy.add_argument("space", metavar="OWNER/NAME")
+    deploy.add_argument("--dry-run", action="store_true", help="list what would go up, and send nothing")
+    deploy.add_argument("--private", action="store_true", help="if the Space is new, make it private")
+    deploy.add_argument("--hardware", help="if the Space is new: cpu-basic, zero-a10g (ZeroGPU), t4-small and so on")
+
     train = commands.add_parser("train", help="train a model, or resume its training", allow_abbrev=False)
     train.set_defaults(command="train")
     train.add_argument("recipe", metavar="RECIPE", help="a TOML file, or the name of a built-in recipe")

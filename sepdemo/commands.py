@@ -13,12 +13,11 @@ from pathlib import Path
 from tqdm import tqdm
 
 from . import leaderboard as boards
-from . import zoo
+from . import space, zoo
 from .annotation.database import data_folder
 from .annotation.dataset import export_all
 from .audio.decode import audio_files, read_audio
 from .audio.encode import write_parts
-from .engine import Progress
 from .errors import SepdemoError, complain
 from .evaluation import QueryClips, score_pieces
 from .hints import Hints, candidates, choose, read_hints
@@ -26,7 +25,9 @@ from .metrics import format_decibels
 from .options import Options
 from .pieces import piece_folders, stem_names
 from .pipeline import Separation, named_parts
+from .progress import Progress
 from .reports import Scored, compare, format_report, summarise
+from .settings import MEGABYTE
 from .stand_ins import Pictures
 from .team import Team
 
@@ -45,7 +46,7 @@ def separate(given: Namespace) -> int:
     folders = team.gather(_unused_folders(given.output, given.mixes))[0]  # chosen before anyone writes
     for path, folder in team.share(list(zip(given.mixes, folders, strict=True))):
         try:
-            mix = read_audio(path)
+            mix = read_audio(path, next(place for place in folder.absolute().parents if os.path.isdir(place)))  # noqa: PTH112
             model = choose(fitting, mix)
             if len(fitting) > 1:
                 print(f"Chose the model {model.card.name} for {path.name!r}.", file=sys.stderr)
@@ -156,6 +157,17 @@ def leaderboard(given: Namespace) -> None:
 
 def export(given: Namespace) -> None:
     print(f"Wrote {export_all(data_folder(), given.output)} clips and all ratings to {given.output}")
+
+
+def deploy(given: Namespace) -> None:
+    root = Path.cwd()
+    space.check_name(given.space)
+    if given.dry_run:
+        sizes = {name: (root / name).stat().st_size for name in space.space_files(root)}
+        print(*(f"{size:>10,}  {name}" for name, size in sizes.items()), sep="\n")
+        print(f"Would send {len(sizes)} files, {sum(sizes.values()) / MEGABYTE:.1f} MB, to {given.space}.")
+    else:
+        print(f"Sent. It builds at {space.upload(root, given.space, given.private, given.hardware)}")
 
 
 def train(given: Namespace) -> None:

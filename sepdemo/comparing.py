@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from . import diagnostics
-from .audio.clip import Audio
-from .engine import Hearing, Progress, mean_latent, stage
+from .audio.clip import Audio, remainder
+from .engine import Hearing, mean_latent
 from .errors import SepdemoError
 from .evaluation import baseline_stems, score_piece
 from .hints import Hints, require_mode
 from .metrics import Scores, level, mean_scores, shares
 from .pieces import ACCOMPANIMENT, Piece
 from .pipeline import RESIDUAL
+from .progress import Progress, stage
 from .reports import BASELINES
 from .vision.scene import Scene
 from .zoo import Model
@@ -111,7 +112,7 @@ class Comparison:
         self.results.framed()[title].scores = score_piece(self.truth, stems, bss=True)
 
     def _with_residual(self, stems: Stems) -> Stems:
-        return stems | {RESIDUAL: self.mix.samples - sum(stems.values(), np.float32(0))}
+        return stems | {RESIDUAL: remainder(self.mix.samples, stems.values())}
 
     def _examine(self, stems: Stems, seconds: float | None) -> Findings:
         (mix, rate), parts, truth = self.mix, self._with_residual(stems), self.truth

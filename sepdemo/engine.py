@@ -1,7 +1,8 @@
 """Runs any model over audio of any length, rate and level."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,37 +10,28 @@ from torch import Tensor
 
 from .architectures.base import Decoder, Plan, Separator
 from .audio.chunks import Chunks
-from .audio.clip import Audio, fit_length, resample
+from .audio.clip import Audio, fit_length, peak, resample, total
+from .audio.scratch import Spool, blocks, folder_of, zeros_like
 from .audio.wiener import wiener
 from .conditioning import COMBINED, TARGET, Condition
 from .conditioning.sphere import unit
 from .options import PLAIN, Options
-
-Progress = Callable[[float], object]  # is told the fraction done, and may raise to cancel
+from .progress import Progress, ignore, stage
 
 MOST_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 160 bytes for each
 
 _LONGEST_SHIFT = 0.5  # seconds
 
 
-def ignore(done: float) -> None:
-    pass
-
-
-def stage(progress: Progress, start: float, end: float) -> Progress:
-    """The progress of a part of the work."""
-    return lambda done: progress(start + done * (end - start))
-
-
 class Chunked:
-    """A clip in the chunks that a model takes, scaled to peak at 1."""
+    """A clip in the chunks that a model takes, scaled to peak at 1, and starting `delay` samples late."""
 
-    def __init__(self, model: Separator, audio: Audio) -> None:
+    def __init__(self, model: Separator, audio: Audio, delay: int = 0) -> None:
         self.model, self.audio = model, audio
         # Rounding the grain keeps the model's frames on whole samples of the input. It detunes by a few cents at most.
         self._grain = round(model.grain * audio.rate / model.sample_rate)
-        self._chunks = Chunks(audio.samples.shape[-1], self._grain * model.chunk_grains, model.overlap)
-        self._peak = np.float32(max(audio.samples.max(), -audio.samples.min(), 1e-20))
+        self._chunks = Chunks(audio.samples.shape[-1], self._grain * model.chunk_grains, model.overlap, delay)
+        self._peak = np.float32(max(peak(audio.samples), 1e-20))
 
     def __len__(self) -> int:
         return len(self._chunks)
@@ -66,34 +58,42 @@ class Chunked:
 
     def join(self, chunks: Iterable[Tensor], *leading: int) -> np.ndarray:
         """Chunks (*leading, channels, chunk's samples) to (*leading, channels, samples) at the clip's level."""
-        out = np.zeros((*leading, *self.audio.samples.shape), np.float32)
+        out = zeros_like(self.audio.samples, *leading)
         return self._chunks.join((chunk.cpu().numpy() for chunk in chunks), out, self._peak)
 
 
-class _Pass:
-    """One run of the trunk over a mix that starts `delay` samples late."""
+def listen_here(clips: Sequence[Chunked], first: int = 0) -> Iterator[Any]:
+    """What the model hears in each chunk of each clip, from the `first` of them all."""
+    chunks = [(clip, number) for clip in clips for number in range(len(clip))]
+    return (clip.model.listen(clip.resampled(number)) for clip, number in chunks[first:])
 
-    def __init__(self, model: Separator, mix: Audio, delay: int, progress: Progress, keep_decoders: bool) -> None:
-        self._model, self._delay = model, delay
-        self.clip = Chunked(model, Audio(np.pad(mix.samples, ((0, 0), (delay, 0))), mix.rate) if delay else mix)
-        self.heard = [model.listen(self.clip.resampled(number)) for number in self.clip.each(progress)]
-        self._decoders: dict[int, Decoder] | None = {} if keep_decoders else None
+
+listen: Callable[[Sequence[Chunked]], Iterator[Any]] = listen_here  # a ZeroGPU Space puts its own in its place
+
+
+class _Pass:
+    """One run of the trunk over a mix."""
+
+    def __init__(self, clip: Chunked, heard: Iterator[Any], progress: Progress, keep_decoders: bool) -> None:
+        self._model, self.clip, self.heard = clip.model, clip, Spool(folder_of(clip.audio.samples))
+        for _ in clip.each(progress):
+            self.heard.append(next(heard))
+        self.decoders: dict[int, Decoder] | None = {} if keep_decoders else None
 
     def separate(self, plan: Plan, progress: Progress) -> np.ndarray:
-        chunks = (self.stems(number, plan) for number in self.clip.each(progress))
-        return self.clip.join(chunks, len(plan.stems))[..., self._delay :]
+        return self.clip.join((self.stems(number, plan) for number in self.clip.each(progress)), len(plan.stems))
 
     def decode(self, latent: Tensor, progress: Progress) -> np.ndarray:
-        return self.clip.join((self.decoder(n)(latent)[None] for n in self.clip.each(progress)), 1)[..., self._delay :]
+        return self.clip.join((self.decoder(n)(latent)[None] for n in self.clip.each(progress)), 1)
 
     def stems(self, number: int, plan: Plan) -> Tensor:
         return self._model.separate(self.heard[number], plan, self.clip.original(number), self.clip.audio.rate)
 
     def decoder(self, number: int) -> Decoder:
-        kept = {} if self._decoders is None else self._decoders
-        if number not in kept:
-            kept[number] = self._model.decoder(self.heard[number], self.clip.original(number), self.clip.audio.rate)
-        return kept[number]
+        kept = {} if self.decoders is None else self.decoders
+        if (decode := kept.get(number)) is None:
+            decode = self._model.decoder(self.heard[number], self.clip.original(number), self.clip.audio.rate)
+        return kept.setdefault(number, decode)
 
 
 class Hearing:
@@ -112,10 +112,18 @@ class Hearing:
         self.model, self.mix, self._wiener, count = model, mix, options.wiener, max(1, options.shifts)
         keep = keep_decoders and count * mix.samples.size <= MOST_SAMPLES_KEPT
         delays = [0, *np.random.default_rng(0).integers(1, round(_LONGEST_SHIFT * mix.rate), count - 1).tolist()]
+        clips = [Chunked(model, mix, delay) for delay in delays]
+        heard = listen(clips)
         self._passes = [
-            _Pass(model, mix, delay, stage(progress, number / count, (number + 1) / count), keep)
-            for number, delay in enumerate(delays)
+            _Pass(clip, heard, stage(progress, number / count, (number + 1) / count), keep)
+            for number, clip in enumerate(clips)
         ]
+        self.samples_kept = keep * count * mix.samples.size
+
+    def drop_decoders(self) -> None:
+        """Frees most of its memory. The next latent makes them again."""
+        for each in self._passes:
+            each.decoders = None if each.decoders is None else {}
 
     @torch.inference_mode()
     def separate(self, condition: Condition, progress: Progress = ignore) -> tuple[dict[str, np.ndarray], Plan]:
@@ -129,7 +137,7 @@ class Hearing:
         if not plan.stems:
             return {}, plan
         stems = self._averaged(lambda each, told: each.separate(plan, told), progress)
-        return {joined: stems.sum(0)} if condition.combined else dict(zip(plan.stems, stems, strict=True)), plan
+        return {joined: total(*stems)} if condition.combined else dict(zip(plan.stems, stems, strict=True)), plan
 
     @torch.inference_mode()
     def decode(self, latent: np.ndarray, progress: Progress = ignore) -> np.ndarray:
@@ -162,7 +170,9 @@ class Hearing:
         count = len(self._passes)
         stems = run(self._passes[0], stage(progress, 0, 1 / count))
         for done, each in enumerate(self._passes[1:], 1):
-            stems += (run(each, stage(progress, done / count, (done + 1) / count)) - stems) / (done + 1)
+            more = run(each, stage(progress, done / count, (done + 1) / count))
+            for block in blocks(stems):
+                stems[..., block] += (more[..., block] - stems[..., block]) / (done + 1)
         return wiener(self.mix, list(stems), self._wiener) if self._wiener else stems
 
 

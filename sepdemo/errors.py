@@ -8,7 +8,7 @@ class SepdemoError(Exception):
 
 
 class Cancelled(Exception):
-    """Raised by a progress callback, to stop the work that calls it."""
+    """Stops work that nobody waits for any more."""
 
 
 def complain(error: SepdemoError) -> None:

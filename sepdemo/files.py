@@ -1,10 +1,12 @@
-"""Where the shipped files are, and writing files so that a crash never leaves half of one."""
+"""Where the shipped files are, how large others are, and writing one so that a crash never leaves half of it."""
 
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from .errors import SepdemoError
 
@@ -29,6 +31,22 @@ def atomic_path(path: Path) -> Iterator[Path]:
         raise SepdemoError(
             f"Cannot write {str(path)!r}: {error.strerror or error}. Choose a writable folder with free space."
         ) from error
+
+
+class Measure(NamedTuple):
+    size: int  # bytes
+    changed: float  # the time of the last change
+
+
+def measure(path: Path) -> Measure:
+    """Of a file, or of all that is in a folder. Others may be deleting from it."""
+    size, changed = 0, 0.0
+    files = (Path(folder, name) for folder, _, names in os.walk(path) for name in names)
+    for each in (path, *files):
+        with suppress(OSError):
+            status = each.lstat()
+            size, changed = size + status.st_size * stat.S_ISREG(status.st_mode), max(changed, status.st_mtime)
+    return Measure(size, changed)
 
 
 def bundled(folder: str) -> Path:

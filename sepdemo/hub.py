@@ -1,18 +1,18 @@
 """Downloads from the Hugging Face Hub: once, with progress, and failing quickly when offline."""
 
 import io
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from .errors import Cancelled, SepdemoError
+from .progress import Progress, stop_if_cancelled
 
 _PATIENCE = 4  # seconds
 
 
-def fetch_file(repository: str, name: str, advice: str, progress: Callable[[float], object] | None = None) -> Path:
+def fetch_file(repository: str, name: str, advice: str, progress: Progress | None = None) -> Path:
     """The file in the hub's cache. Without `progress`, the hub draws its own bar. `advice` ends any error."""
     import huggingface_hub as hub
 
@@ -30,12 +30,13 @@ def fetch_file(repository: str, name: str, advice: str, progress: Callable[[floa
         raise SepdemoError(f"Cannot download {repository} from Hugging Face ({cause}). {advice}") from error
 
 
-def _reporting_to(progress: Callable[[float], object]) -> type:
+def _reporting_to(progress: Progress) -> type:
     class Bar(tqdm):
         def __init__(self, **options: Any) -> None:
             super().__init__(total=options.get("total"), initial=options.get("initial", 0), file=io.StringIO())
 
         def update(self, n: float | None = 1) -> None:
+            stop_if_cancelled()
             super().update(n)
             if self.total:
                 progress(min(1.0, self.n / self.total))

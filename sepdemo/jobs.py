@@ -1,15 +1,16 @@
 """One visitor's request, from uploaded files to stems and readouts. The page and the HTTP API share it."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from .audio.clip import Audio
+from .audio.clip import Audio, peak
 from .audio.decode import read_audio
 from .audio.encode import write_parts
+from .audio.limits import Allowance
 from .conditioning import TARGET
 from .conditioning.query import Sound, from_text, read_clip
 from .errors import SepdemoError
@@ -19,11 +20,14 @@ from .metrics import Scores, level, shares
 from .options import PLAIN, Options
 from .pieces import Match, Piece, read_piece
 from .pipeline import RESIDUAL, Result, Separation, named_parts
+from .progress import Report, ignore, telling
+from .settings import settings
 from .vision.video import is_video
 
 MIX = "mix"
 
-LONGEST_BSS = 360  # seconds; BSS Eval holds the spectra of whole stems in memory
+_MOST_BSS_SAMPLES = 2 * 48000 * 360
+_MOST_SOUNDS = 32  # at each end of a query
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,13 @@ class Job:
             return None
         stems, truth = self.result.stems, self.truth.joined(self.result.stems)
         estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
-        scores = score_piece(truth, estimates, bss and self.mix.seconds <= LONGEST_BSS)
+        scores = score_piece(truth, estimates, bss and fits_bss(self.mix))
         asked = {name: row for name, row in scores.items() if name in stems}
         return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
     def warnings(self) -> list[str]:
         found = self.separation.doubts()
-        if not self.mix.samples.any():
+        if not peak(self.mix.samples):
             found.append("This recording is silent.")
         elif not self.result.stems:
             found.append("None of this model's instruments was heard. Name them to separate them anyway.")
@@ -79,9 +83,17 @@ class Job:
         return write_parts(folder, self.parts, self.mix.rate)
 
 
+def fits_bss(mix: Audio) -> bool:
+    """BSS Eval holds the spectra of whole stems in memory, and takes longer than the clip."""
+    return mix.seconds <= (120 if settings().public else 360) and mix.samples.size <= _MOST_BSS_SAMPLES
+
+
 def visitors_sounds(texts: Sequence[str] | None, uploads: Sequence[str] | None) -> tuple[Sound, ...]:
     """Their text is a name or a span, and never a path on the server."""
-    return (*(from_text(str(text)) for text in texts or () if text), *map(read_clip, uploads or ()))
+    texts, uploads, allowance = texts or (), uploads or (), Allowance("query's clips")
+    if len(texts) + len(uploads) > _MOST_SOUNDS:
+        raise SepdemoError(f"A query has {len(texts) + len(uploads)} sounds. Give at most {_MOST_SOUNDS}.")
+    return (*(from_text(str(text)) for text in texts if text), *(read_clip(file, allowance) for file in uploads))
 
 
 def visitors_frames(uploads: Sequence[str] | None, mix: str | None) -> list[str]:
@@ -91,11 +103,15 @@ def visitors_frames(uploads: Sequence[str] | None, mix: str | None) -> list[str]
     return list(uploads or [str(mix)])
 
 
-def read_clip_and_truth(file: str | None, true_stems: Sequence[Path | Match]) -> tuple[Audio, Piece | None]:
+def read_clip_and_truth(
+    file: str | None, true_stems: Sequence[Path | Match], scratch: Path | None
+) -> tuple[Audio, Piece | None]:
     if not file:
         raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
-    mix = read_audio(Path(file))
-    return mix, read_piece(true_stems, mix) if true_stems else None
+    if not Path(file).exists():
+        raise SepdemoError(f"{Path(file).name!r} has left the server. Upload it again.")
+    mix = read_audio(Path(file), scratch, Allowance())
+    return mix, read_piece(true_stems, mix, Allowance("true stems")) if true_stems else None
 
 
 def run_job(
@@ -103,16 +119,17 @@ def run_job(
     model: str | None,
     hints: Hints,
     true_stems: Sequence[Path | Match] = (),
-    progress: Callable[[float, str], object] = lambda done, doing: None,
+    report: Report = ignore,
     live: bool = False,
     options: Options = PLAIN,
+    scratch: Path | None = None,
 ) -> Job:
     """All input is checked before the slow part starts."""
-    models, (mix, truth) = candidates(model, hints), read_clip_and_truth(file, true_stems)
+    models, (mix, truth) = candidates(model, hints), read_clip_and_truth(file, true_stems, scratch)
     chosen = choose(models, mix)
-    chosen.separator.fetch(lambda done: progress(done, f"Downloading {chosen.card.name}"))
+    chosen.separator.fetch(telling(report, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()
-    separation = Separation(mix, chosen, hints, lambda done: progress(done, "Separating"), live, options)
+    separation = Separation(mix, chosen, hints, telling(report, "Separating"), live, options)
     alpha = hints.query.alpha if hints.query else 0.0
     return Job(
         Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Literal
 
 from .cards import Record, read_record
-from .engine import Progress, ignore
 from .evaluation import score_pieces
 from .files import atomic_path, bundled
 from .pieces import stem_names
+from .progress import Progress, ignore
 from .reports import summarise
 from .stand_ins import Pictures
 from .zoo import Model

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from .audio.scratch import blocks
 from .bss import bss_eval
 
 FLOOR, CEILING = -30.0, 100.0  # dB; they keep a missed stem and a perfect one finite
@@ -41,7 +42,7 @@ _PES_SECONDS, _PES_FLOOR = 0.1, 1e-10
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float(np.einsum("i,i", a.ravel(), b.ravel(), dtype=np.float64))
+    return sum((float(np.einsum("...i,...i", a[..., n], b[..., n], dtype=np.float64).sum()) for n in blocks(a)), 0.0)
 
 
 def _bounded(decibels: float) -> float:

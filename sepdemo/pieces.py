@@ -10,6 +10,7 @@ import numpy as np
 from .audio.alignment import delayed, lag_of
 from .audio.clip import Audio, fit_length, resample
 from .audio.decode import audio_files, read_audio
+from .audio.limits import Allowance
 from .conditioning import COMBINED
 from .errors import SepdemoError
 from .instruments import STEMS, mentioned_instrument, stem_name
@@ -80,11 +81,13 @@ def stem_names(folders: Iterable[Path]) -> list[str]:
     return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
-def read_piece(files: Iterable[Path | Match], mix: Audio | None = None) -> Piece:
+def read_piece(files: Iterable[Path | Match], mix: Audio | None = None, allowance: Allowance | None = None) -> Piece:
     """Files named for their instruments. Without `mix`, it is the file named `mixture`, or else their sum."""
     matches = [file if isinstance(file, Match) else Match(file, stem_name(file.stem)) for file in files]
     matches = [match for match in matches if not _estimated(match.file)]
-    clips = [(name, file, _amplified(read_audio(file), decibels)) for file, name, decibels in matches]
+    clips = [
+        (name, file, _amplified(read_audio(file, allowance=allowance), decibels)) for file, name, decibels in matches
+    ]
     mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
     clips = [entry for entry in clips if entry[0] != MIXTURE]
     if all(name == ACCOMPANIMENT for name, _, _ in clips):
@@ -92,6 +95,9 @@ def read_piece(files: Iterable[Path | Match], mix: Audio | None = None) -> Piece
     like = [mix] if mix else [clip for _, _, clip in clips]
     rate, channels = max(clip.rate for clip in like), max(len(clip.samples) for clip in like)
     length = round(max(clip.seconds for clip in like) * rate)
+    if allowance:  # each stem grows to the size of the longest and widest
+        grown = len({name for name, _, _ in clips}) * channels * length
+        allowance.check_samples("the length of the mix", grown - sum(clip.samples.size for _, _, clip in clips))
     stems: dict[str, np.ndarray] = {}
     for name, file, clip in clips:
         samples = clip.samples.mean(0, keepdims=True) if channels == 1 else clip.samples

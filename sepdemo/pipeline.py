@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from .architectures.base import Plan
-from .audio.clip import Audio
+from .audio.clip import Audio, remainder, total
 from .audio.decode import to_audio
 from .conditioning import COMBINED, Condition
 from .conditioning.regions import check_regions, confine
 from .conditioning.visual import on_stems
-from .engine import Hearing, Progress, ignore, stage
+from .engine import Hearing
 from .hints import Hints, candidates, choose, read_hints
 from .instruments import display_name
 from .options import PLAIN, Options
+from .progress import Progress, ignore, stage
 from .querying import find_arc
 from .vision.players import is_clear
 from .zoo import Model
@@ -136,9 +137,7 @@ class Separation:
         if self._hints.regions:
             confined, names = confine(stems, self._hints.regions, self.mix), self._hints.labels
             stems = {name: confined[name] for name in names}
-            stems = {COMBINED.join(names): np.sum(list(stems.values()), 0)} if self._hints.combined else stems
-        residual = self.mix.samples.copy()
-        for stem in stems.values():
-            residual -= stem
+            stems = {COMBINED.join(names): total(*stems.values())} if self._hints.combined else stems
+        residual = remainder(self.mix.samples, stems.values())
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
         return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan

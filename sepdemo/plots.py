@@ -10,6 +10,9 @@ import torch
 from torch import Tensor
 from torchaudio.functional import melscale_fbanks
 
+from .audio.clip import to_float
+from .audio.scratch import let_go
+
 RANGE = 80  # dB from the brightest colour to the darkest
 
 _COLOURS = "magma"
@@ -40,10 +43,13 @@ def mel_decibels(samples: np.ndarray, rate: int) -> np.ndarray:
     length = samples.shape[-1]
     per_column = -(-length // (_COLUMNS * size // 2))  # a long clip averages several frames, so none is skipped
     centres = np.linspace(0, length, _COLUMNS * per_column, endpoint=False).astype(int)
-    frames = torch.nn.functional.pad(torch.from_numpy(samples), (size // 2, size // 2)).unfold(-1, size, 1)
     blocks = []
-    for block in torch.from_numpy(centres).split(32):
-        squares = torch.view_as_real(torch.fft.rfft(frames[:, block] * taper)).square_().sum(0)
+    for block in np.split(centres, len(centres) // 32):
+        let_go()
+        first, last = block[0] - size // 2, block[-1] + size // 2
+        stretch = np.pad(to_float(samples[:, max(0, first) : last]), ((0, 0), (max(0, -first), max(0, last - length))))
+        frames = torch.from_numpy(stretch).unfold(-1, size, 1)[:, block - block[0]]
+        squares = torch.view_as_real(torch.fft.rfft(frames * taper)).square_().sum(0)
         blocks.append((squares[..., 0] + squares[..., 1]) @ _mel_bank(size, rate))
     power = torch.cat(blocks).view(_COLUMNS, per_column, _ROWS).mean(1) / len(samples)
     return (10 * power.clamp(1e-20, 1e30).log10()).T.numpy()

@@ -10,7 +10,8 @@ from .audio.clip import Audio
 from .conditioning.atlas import Atlas
 from .conditioning.query import Query, Sound, Span, is_silent
 from .conditioning.sphere import slerp, unit
-from .engine import Hearing, Progress, encode, stage
+from .engine import Hearing, encode
+from .progress import Progress, stage
 
 
 class Arc(NamedTuple):

@@ -10,13 +10,15 @@ from typing import Any, TypeVar
 import torch
 from torch import distributed, nn
 
+from .settings import on_zero_gpu
+
 _T = TypeVar("_T")
 _PATIENCE = datetime.timedelta(days=1)  # the others wait while the leader decodes a whole data set
 
 
 def device() -> torch.device:
-    """This process's GPU, or else the CPU."""
-    if not torch.cuda.is_available():
+    """This process's GPU, or else the CPU. ZeroGPU claims a GPU everywhere, but has it only in `ui/zero_gpu.py`."""
+    if on_zero_gpu() or not torch.cuda.is_available():
         return torch.device("cpu")
     return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)) % torch.cuda.device_count())
 

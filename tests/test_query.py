@@ -9,10 +9,10 @@ from sepdemo import SepdemoError, zoo
 from sepdemo.charts.query import QueryCharts
 from sepdemo.conditioning.query import Span, from_text
 from sepdemo.conditioning.sphere import slerp, unit
-from sepdemo.engine import ignore
 from sepdemo.hints import read_hints
 from sepdemo.metrics import si_sdr
 from sepdemo.pipeline import Separation
+from sepdemo.progress import ignore
 
 ALPHAS = np.linspace(0, 1, 6)
 

@@ -58,14 +58,19 @@ def test_dragging_does_not_fill_the_disk_or_offer_stale_downloads(tmp_path, shel
     assert "href" not in pages[-1] and "disabled" in pages[-1] and "alpha 1.00" in pages[-1]
 
 
-def test_only_the_latest_visitors_clips_stay_in_memory(tmp_path, monkeypatch):
-    slide, slides = Slide(job_for(tmp_path / "take.wav", tone()), None, None, True), Slides()
-    monkeypatch.setattr("sepdemo.ui.sliding.MOST_SAMPLES_KEPT", 2 * 16000)
-    slides.put("first", slide)
-    slides.put("second", slide)
-    slides.get("first")
-    slides.put("third", slide)
-    assert [visitor for visitor in ("first", "second", "third") if slides.get(visitor)] == ["first", "third"]
+def test_only_the_latest_visitors_keep_their_clips_and_fewer_their_decoders(tmp_path, monkeypatch):
+    monkeypatch.setattr("sepdemo.ui.sliding.MOST_SAMPLES_KEPT", 16000)
+    monkeypatch.setattr("sepdemo.ui.sliding._MOST_VISITORS", 2)
+    soundfile.write(tmp_path / "take.wav", tone(), 16000)
+    slides, hints = Slides(), read_hints(query="flute", towards="oboe")
+    jobs = {name: run_job(str(tmp_path / "take.wav"), "chamber", hints, live=True) for name in "abc"}
+    before = jobs["a"].at(0.5).parts["target"]
+    slides.put("a", Slide(jobs["a"], None, None, True))
+    slides.put("b", Slide(jobs["b"], None, None, True))
+    assert [name for name in "ab" if jobs[name].separation.hearing._passes[0].decoders] == ["b"]
+    np.testing.assert_array_equal(slides.get("a").go_to(0.5).parts["target"], before)
+    slides.put("c", Slide(jobs["c"], None, None, True))
+    assert [name for name in "abc" if slides.get(name)] == ["a", "c"]
 
 
 def test_a_visitors_text_is_never_a_path(tmp_path):

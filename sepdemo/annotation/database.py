@@ -7,8 +7,11 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from ..errors import SepdemoError
+from ..settings import MEGABYTE, settings
 
 FILE = "sepdemo.sqlite"
+
+_PAGE, _LEAST_PAGES = 4096, 1000
 
 # Entry n takes a database from version n to n + 1. One that has been released never changes.
 MIGRATIONS = (
@@ -52,6 +55,7 @@ def transaction(folder: Path) -> Iterator[sqlite3.Connection]:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         with closing(sqlite3.connect(folder / FILE, timeout=30, isolation_level=None)) as db:
             db.row_factory = sqlite3.Row
+            db.execute(f"PRAGMA max_page_count = {max(_LEAST_PAGES, int(settings().max_data_mb * MEGABYTE / _PAGE))}")
             db.executescript("PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON; BEGIN IMMEDIATE")
             _migrate(db)
             yield db

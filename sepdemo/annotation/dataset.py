@@ -61,7 +61,7 @@ def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
     names = set(truth or estimates or (each.label for each in annotations))
     group = "ensembles" if names & set(CHAMBER) else "karaoke" if ACCOMPANIMENT in names else "songs"
     folder = _unused(out / group / "train", safe_name(clip.name), "")
-    write_audio(folder / f"{MIXTURE}.wav", *read_audio(library.recording(clip.id)))
+    write_audio(folder / f"{MIXTURE}.wav", *read_audio(library.recording(clip.id), out))
     for name, each in truth.items():
         shutil.copyfile(each.path, folder / f"{name}.wav")
     for name, each in estimates.items():

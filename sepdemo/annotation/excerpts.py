@@ -10,10 +10,10 @@ from torchaudio.functional import loudness
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
 from ..comparing import Comparison, System
-from ..engine import Progress, stage
 from ..metrics import si_sdr
 from ..pieces import Piece
 from ..pipeline import RESIDUAL
+from ..progress import Progress, stage
 from ..vision.scene import Scene
 
 TRUTH, ANCHOR = "True stem", "Mix"

@@ -13,9 +13,11 @@ from typing import Any, Literal, NamedTuple
 from ..audio.clip import Audio
 from ..audio.decode import read_audio
 from ..audio.encode import write_audio
+from ..audio.limits import Allowance
 from ..errors import SepdemoError
-from ..files import atomic_path
+from ..files import atomic_path, measure
 from ..pieces import ACCOMPANIMENT, Match, Piece, read_piece
+from . import quota
 from .database import data_folder, transaction
 from .records import Annotation, checked
 
@@ -56,8 +58,10 @@ class Library:
 
     def add_clip(self, file: Path, true_stems: Iterable[Match] = ()) -> Clip:
         """Its files are whole before the database names them."""
-        mix, matches = read_audio(file), list(true_stems)
-        truth = read_piece(matches, mix) if matches else None
+        self.check_room(measure(file).size)
+        mix, matches = read_audio(file, self.folder, Allowance()), list(true_stems)
+        if truth := read_piece(matches, mix, Allowance("true stems")) if matches else None:
+            self.check_room(measure(file).size + len(truth.sources()) * mix.samples.nbytes)
         clip = Clip(secrets.token_hex(16), file.name.encode(errors="replace").decode(), mix.seconds, False)
         files = [("mix", "", self._store(clip.id, "", lambda path: shutil.copyfile(file, path)))]
         if truth:
@@ -69,6 +73,9 @@ class Library:
             db.execute("INSERT INTO clips VALUES (?, ?, ?, ?, 0)", [clip.id, self.owner, clip.name, clip.seconds])
             db.executemany("INSERT INTO attachments VALUES (?, ?, ?, ?, '')", [(clip.id, *row) for row in files])
         return clip
+
+    def check_room(self, wanted: int) -> None:
+        quota.check_room(self.folder, self.owner, wanted)
 
     def mark_done(self, clip: str, done: bool) -> None:
         with transaction(self.folder) as db:
@@ -89,12 +96,15 @@ class Library:
         return self.attachments(clip, "mix")[""].path
 
     def read(self, clip: str) -> tuple[Audio, Piece | None]:
-        mix = read_audio(self.recording(clip))
-        matches = [Match(each.path, name) for name, each in self.attachments(clip, "truth").items()]
+        mix, matches = read_audio(self.recording(clip), self.folder), self.true_stems(clip)
         return mix, read_piece(matches, mix) if matches else None
 
-    def add_picture(self, clip: str, name: str, seconds: float, write: Callable[[Path], object]) -> None:
-        file = self._store(self.clip(clip).id, ".jpg", write)
+    def true_stems(self, clip: str) -> list[Match]:
+        return [Match(each.path, name) for name, each in self.attachments(clip, "truth").items()]
+
+    def add_picture(self, clip: str, name: str, seconds: float, jpeg: bytes) -> None:
+        self.check_room(len(jpeg))
+        file = self._store(self.clip(clip).id, ".jpg", lambda path: path.write_bytes(jpeg))
         with transaction(self.folder) as db:
             db.execute(
                 "INSERT OR REPLACE INTO attachments VALUES (?, 'picture', ?, ?, ?)", [clip, name, file, str(seconds)]
@@ -103,6 +113,8 @@ class Library:
     def keep_estimates(self, clip: str, stems: Mapping[str, Audio], model: str) -> None:
         """In place of the last ones."""
         earlier = self.attachments(clip, "estimate")
+        freed = sum(measure(each.path).size for each in earlier.values())
+        self.check_room(sum(audio.samples.nbytes for audio in stems.values()) - freed)
         rows = [(clip, name, self._store_audio(clip, audio), model) for name, audio in stems.items()]
         with transaction(self.folder) as db:
             db.execute("DELETE FROM attachments WHERE clip = ? AND kind = 'estimate'", [self._owned(db, clip).id])
@@ -121,6 +133,7 @@ class Library:
         """By id, the fields to set, or None to delete. Only those change, so two tabs do not undo each other."""
         with transaction(self.folder) as db:
             self._owned(db, clip)
+            before = quota.text_size(db, self.owner)
             for key, fields in changes.items():
                 place = [clip, str(key)[:64]]
                 row = db.execute("SELECT fields FROM annotations WHERE clip = ? AND id = ?", place).fetchone()
@@ -132,6 +145,7 @@ class Library:
                     text = checked({**json.loads(row[0] if row else "{}"), **fields}, "That").model_dump_json()
                     upsert = "INSERT INTO annotations VALUES (?, ?, ?) ON CONFLICT (clip, id) DO UPDATE SET fields = ?"
                     db.execute(upsert, [*place, text, text])
+            quota.check_text(before, quota.text_size(db, self.owner))
 
     def add(self, clip: str, annotations: Iterable[Annotation]) -> int:
         """All or none, without those that are there already. Returns how many were new."""

@@ -29,10 +29,11 @@ class Turn(NamedTuple):
 
 def create_test(library: Library, title: str, excerpts: Iterable[tuple[str, Excerpt]]) -> str:
     """From excerpts with their clips' names. Returns the test's id, which is the secret in its link."""
-    test, rows = secrets.token_hex(16), []
+    test, rows, size = secrets.token_hex(16), [], 0
     folder = library.folder / "tests" / test
     try:
         for clip, each in excerpts:
+            library.check_room(size := size + each.samples.nbytes // 2)
             folder.mkdir(parents=True, exist_ok=True)
             item = secrets.token_hex(16)
             file = write_preview(folder / f"{item}.wav", each.samples, RATE, 1).name

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..audio.clip import Audio
+from ..audio.scratch import blocks
 from .records import Annotation
 
 _STEP = 0.05  # seconds
@@ -14,11 +15,14 @@ _BREATH, _SHORTEST = 15, 5  # steps: a shorter gap is bridged, and a shorter sou
 
 def propose_regions(stems: Mapping[str, np.ndarray], mix: Audio) -> list[Annotation]:
     """Where each stem is within 25 dB of its own loud moments, and has a fair share of the mix."""
-    starts = np.arange(0, mix.samples.shape[1], round(_STEP * mix.rate))
+    step = round(_STEP * mix.rate)
+    starts = np.arange(0, mix.samples.shape[1], step)
     times, found = np.append(starts / mix.rate, mix.seconds), []
 
     def power(samples: np.ndarray) -> np.ndarray:
-        return ndimage.uniform_filter1d(np.add.reduceat(np.square(samples, dtype=np.float64).sum(0), starts), 3)
+        squares = (np.square(samples[:, block], dtype=np.float64).sum(0) for block in blocks(samples, step))
+        sums = [np.add.reduceat(part, np.arange(0, len(part), step)) for part in squares]
+        return ndimage.uniform_filter1d(np.concatenate(sums), 3)
 
     whole = power(mix.samples)
     for name, samples in stems.items():

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from ..conditioning import Condition
 from ..conditioning.visual import seat, stems_of
+from ..progress import Progress
 
 LATENT = 32
 
@@ -39,13 +40,14 @@ class Separator(nn.Module, ABC):
     overlap = 0.5  # the least that neighbouring chunks share
     listening_share = 0.5  # of the work, for progress bars
     about_queries = "The target is what the query's latent picks out of the mix."
+    large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
     combines = False  # whether one pass can give several labels as one stem
 
     @property
     def device(self) -> torch.device:
         return next(self.parameters()).device
 
-    def fetch(self, progress: Callable[[float], object] | None = None) -> None:
+    def fetch(self, progress: Progress | None = None) -> None:
         """Downloads the weights, if they are not bundled and not yet there."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from ..conditioning import Condition
 from ..conditioning.visual import HEARD, Chances, seat, stems_of
 from ..instruments import CHAMBER
 from .base import Decoder, Plan, Separator
-from .harmonics import HOP, RATE, WINDOW, note_masks
+from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
 from .layers import GROUP
 from .lineup import Heard, Lineup
 from .note_network import NoteNetwork
@@ -21,6 +21,7 @@ _SURE, _UNHEARD = 0.7, 0.1  # the chance in a picture, and in the audio
 
 class Chamber(Separator):
     sources, modes, sample_rate, grain = CHAMBER, ("none", "labels", "visual", "query"), RATE, HOP // 2
+    overlap = 0.3
 
     def __init__(self, *, frames: int, **sizes: int) -> None:
         super().__init__()
@@ -60,9 +61,9 @@ class Chamber(Separator):
         who, comb = self.network.assign(heard.notes, labels, chunk.new_full((2,), not plan.others_play))
         shares, pitch, comb = map(_interleave, (who.softmax(-1)[..., indices], heard.notes.pitch, comb))
         spectrum = self._analyse(chunk, rate)
-        return torch.stack(
-            [spectrum.masked(mask) for mask in (shares.mT @ note_masks(pitch, comb, spectrum.hertz)).unbind(1)]
-        )
+        hertz, nearest = thinned(spectrum.hertz)
+        masks = shares.mT @ note_masks(pitch, comb, hertz)
+        return torch.stack([spectrum.masked(mask.gather(1, nearest.expand(len(mask), -1))) for mask in masks.unbind(1)])
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
         latents = []
@@ -76,11 +77,12 @@ class Chamber(Separator):
     def decoder(self, heard: Heard, chunk: Tensor, rate: int) -> Decoder:
         _, comb = self.network.assign(heard.notes, chunk.new_zeros(2, len(CHAMBER) + 1), chunk.new_zeros(2))
         spectrum = self._analyse(chunk, rate)
-        masks = note_masks(_interleave(heard.notes.pitch), _interleave(comb), spectrum.hertz)
+        hertz, nearest = thinned(spectrum.hertz)
+        masks = note_masks(_interleave(heard.notes.pitch), _interleave(comb), hertz)
 
         def decode(latent: Tensor) -> Tensor:
             wanted = _interleave(self.network.match(heard.notes, latent.expand(2, 1, -1)).sigmoid())
-            return spectrum.masked((wanted.mT @ masks)[:, 0])
+            return spectrum.masked((wanted.mT @ masks)[:, 0].gather(1, nearest.expand(len(masks), -1)))
 
         return decode
 

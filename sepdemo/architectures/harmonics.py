@@ -12,6 +12,7 @@ COMB_PARAMETERS = GAINS + 4
 _FINE = 5  # steps of the log-frequency axis per semitone
 _AXIS_START, _AXIS_STEPS = 0, 165 * _FINE
 _TOP_HERTZ = 7600.0  # the network hears nothing above this
+_ALL_BINS_BELOW = 3000.0  # hertz
 
 
 def hertz(midi: Tensor) -> Tensor:
@@ -78,6 +79,16 @@ class HarmonicReader(nn.Module):
         """MIDI pitches (batch, frames, notes) to (batch, frames, notes, note_features)."""
         steps = ((pitch[..., None] - _AXIS_START) * _FINE + self.note_steps).round().long()
         return levels.gather(-1, steps.flatten(2)).view_as(steps)
+
+
+def thinned(frequencies: Tensor) -> tuple[Tensor, Tensor]:
+    """Fewer frequencies to draw combs at, and for each of these (bins,) the nearest of them.
+
+    A comb's teeth widen with frequency, so higher up one value serves ever more bins.
+    """
+    group = (_ALL_BINS_BELOW / frequencies.clamp(min=_ALL_BINS_BELOW)).pow(1.5).cumsum(0).round().long() - 1
+    sizes = group.bincount()
+    return frequencies.new_zeros(len(sizes)).index_add_(0, group, frequencies) / sizes, group
 
 
 def note_masks(pitch: Tensor, comb: Tensor, frequencies: Tensor) -> Tensor:

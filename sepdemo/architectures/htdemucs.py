@@ -1,7 +1,6 @@
 """Meta's pretrained HT Demucs, through the `demucs` package, with a flagship's latent space for queries."""
 
 import threading
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..conditioning.sphere import closeness
 from ..errors import SepdemoError
 from ..hub import fetch_file
 from ..instruments import SONG
+from ..progress import Progress, ignore
 from .base import Decoder, Plan, Separator
 
 # The package's loader imports whatever class a checkpoint names, so only these repositories are ever loaded.
@@ -22,10 +22,12 @@ _RELEASES = {
     "htdemucs": ("adefossez/HTDemucs", "htdemucs.yaml", SONG),
     "htdemucs-6s": ("adefossez/HTDemucs-6s", "htdemucs_6s.yaml", (*SONG, "guitar", "piano")),
 }
+_loading = threading.Lock()
 
 
 class HTDemucs(Separator):
     modes, sample_rate = ("none", "labels", "visual", "query"), 44100
+    large = True
     grain, chunk_grains, overlap, listening_share = 1764, 195, 0.25, 0.97  # its own 7.8 s and overlap
     about_queries = (
         "HT Demucs takes no query. The target is a blend of its whole stems, each weighted by how close it lies "
@@ -37,23 +39,23 @@ class HTDemucs(Separator):
         super().__init__()
         if name not in _RELEASES:
             raise SepdemoError(f"There is no HT Demucs called {name!r}. Choose from: {', '.join(_RELEASES)}.")
-        self._name, self._guide, self._lock = name, guide, threading.Lock()
+        self._name, self._guide = name, guide
         self._repository, self._bag_file, self.sources = _RELEASES[name]
         self._means = np.array([atlas.find(source) for source in self.sources], np.float32)
         self._bag: Any = None
 
-    def fetch(self, progress: Callable[[float], object] | None = None) -> None:
-        with self._lock:
+    def fetch(self, progress: Progress | None = None) -> None:
+        with _loading:
             if self._bag is None:
                 self._bag = self._load(progress)
 
-    def _load(self, progress: Callable[[float], object] | None) -> Any:
+    def _load(self, progress: Progress | None) -> Any:
         import yaml
         from demucs.apply import BagOfModels
         from demucs.hf import load_safetensors_model
 
         advice = f"The model {self._name!r} needs it once. Go online, or use the bundled model 'song'."
-        listing = fetch_file(self._repository, self._bag_file, advice, lambda done: None)
+        listing = fetch_file(self._repository, self._bag_file, advice, ignore)
         bag = yaml.safe_load(listing.read_bytes())
         files = [fetch_file(self._repository, f"{name}.safetensors", advice, progress) for name in bag["models"]]
         try:

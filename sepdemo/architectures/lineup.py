@@ -28,15 +28,12 @@ class Lineup:
 
     def __init__(self, network: NoteNetwork, heard: Sequence[Heard]) -> None:
         self._network = network
-        self._notes = [Notes(*(field[:1] for field in chunk.notes)) for chunk in heard]
-        device = next(network.parameters()).device
-        levels = torch.tensor([chunk.level for chunk in heard], device=device)
+        self._heard, self._answers = heard, dict[frozenset[int], Tensor]()
+        levels, filled, presence, counts = map(torch.stack, zip(*map(self._summary, heard), strict=True))
         # The network hears every chunk at one level, so hum in a pause would count as much as the music.
         self._audible = (levels / (0.05 * levels.max() + 1e-12)).clamp(max=1).square()[:, None]
-        self._filled = torch.tensor([max(chunk.filled, 0.1) for chunk in heard], device=device)[:, None]
-        self._sounding = [notes.salience[0].sigmoid().square() for notes in self._notes]
-        self._presence = torch.cat([network.presence(notes).sigmoid() for notes in self._notes]) * self._audible
-        counts = torch.stack([sounding.sum(-1) for sounding in self._sounding]) * self._audible
+        self._filled = filled.clamp(min=0.1)[:, None]
+        self._presence, counts = presence * self._audible, counts * self._audible
         self.voices = round(float(counts.quantile(0.85, dim=1).quantile(0.8)))
         self.confidence = self._passages(self._presence).amax(0)  # (classes,)
 
@@ -65,6 +62,12 @@ class Lineup:
             return False
         return self._is_someone(voices * (1 - self._labels(players)), margin=0.6)
 
+    def _summary(self, chunk: Heard) -> tuple[Tensor, ...]:
+        """Its level, how full it is, each class's presence (classes,), and the notes in each frame (frames,)."""
+        notes = _even_frames(chunk)
+        presence = self._network.presence(notes)[0].sigmoid()
+        return *presence.new_tensor([chunk.level, chunk.filled]), presence, _sounding(notes).sum(-1)
+
     def _labels(self, players: Sequence[int]) -> Tensor:
         labels = torch.zeros_like(self.confidence)
         labels[list(players)] = 1
@@ -72,13 +75,14 @@ class Lineup:
 
     def _voices_of(self, players: Sequence[int]) -> Tensor:
         """(chunks, classes): what each class plays, given that these players and perhaps others do."""
-        labels = self._labels(players)[None]
-        labels[:, -1] = 0  # the network never learnt that as an open label
-        rows = []
-        for notes, sounding in zip(self._notes, self._sounding, strict=True):
-            who = self._network.assign(notes, labels, labels.new_zeros(1))[0][0].softmax(-1)
-            rows.append((who * sounding[..., None]).sum(1).mean(0))
-        return torch.stack(rows) * self._audible / self._filled
+        named = frozenset(players) - {len(self.confidence) - 1}  # the network never learnt that as an open label
+        if named not in self._answers:
+            labels, rows = self._labels(list(named))[None], []
+            for notes in map(_even_frames, self._heard):
+                who = self._network.assign(notes, labels, labels.new_zeros(1))[0][0].softmax(-1)
+                rows.append((who * _sounding(notes)[..., None]).sum(1).mean(0))
+            self._answers[named] = torch.stack(rows) * self._audible / self._filled
+        return self._answers[named]
 
     def _is_someone(self, voices: Tensor, margin: float = 1.0) -> bool:
         total = voices.sum(-1, keepdim=True)
@@ -91,3 +95,12 @@ class Lineup:
     def _passages(values: Tensor) -> Tensor:
         """Moving means: (chunks, classes) to (passages, classes)."""
         return F.avg_pool1d(values.T, min(_PASSAGE, len(values)), stride=1).T
+
+
+def _even_frames(chunk: Heard) -> Notes:
+    return Notes(*(field[:1] for field in chunk.notes))
+
+
+def _sounding(notes: Notes) -> Tensor:
+    """(frames, notes)"""
+    return notes.salience[0].sigmoid().square()

@@ -1,9 +1,13 @@
-"""Audio in memory."""
+"""Audio as arrays."""
 
+import functools
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import soxr
+
+from .scratch import blocks, combine
 
 
 class Audio(NamedTuple):
@@ -20,6 +24,32 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
     if rate == new_rate:
         return samples
     return np.ascontiguousarray(soxr.resample(np.ascontiguousarray(samples.T), rate, new_rate).T)
+
+
+def resample_blocks(pieces: Iterable[np.ndarray], rate: int, new_rate: int) -> Iterator[np.ndarray]:
+    """Like `resample`, for a signal that comes in pieces."""
+    if rate == new_rate:
+        yield from pieces
+        return
+    stream = None
+    for piece in pieces:
+        stream = stream or soxr.ResampleStream(rate, new_rate, len(piece))
+        yield stream.resample_chunk(np.ascontiguousarray(piece.T)).T
+    if stream:
+        yield stream.resample_chunk(np.zeros((0, len(piece)), np.float32), last=True).T
+
+
+def peak(*signals: np.ndarray) -> float:
+    parts = (signal[..., block] for signal in signals for block in blocks(signal))
+    return max((float(max(part.max(), -part.min())) for part in parts), default=0.0)
+
+
+def total(*signals: np.ndarray) -> np.ndarray:
+    return combine(lambda *parts: np.sum(parts, 0), *signals)
+
+
+def remainder(whole: np.ndarray, parts: Iterable[np.ndarray]) -> np.ndarray:
+    return combine(lambda *signals: functools.reduce(np.subtract, signals), whole, *parts)
 
 
 def fit_length(samples: np.ndarray, length: int) -> np.ndarray:

@@ -1,15 +1,15 @@
 """Compressed audio and the sound of videos, through the FFmpeg that PyAV carries."""
 
-import itertools
 import os
 from collections.abc import Iterator
 from typing import BinaryIO
 
 import av
-import numpy as np
 
 from ..errors import SepdemoError
-from .clip import Audio, resample, to_float
+from ..settings import settings
+from .clip import Audio, to_float
+from .gathering import Gathering
 from .truncation import cut_short, ogg_is_cut, promised_seconds
 
 # Named one by one, so that a playlist in disguise cannot make FFmpeg open other files or addresses.
@@ -19,10 +19,17 @@ _SIGNATURES = (b"RIFF", b"FORM", b"fLaC", b"OggS", b"\x1aE\xdf\xa3")  # the last
 
 def open_container(file: BinaryIO) -> av.container.InputContainer:
     file.seek(0)
-    return av.open(Nameless(file), "r", options={"format_whitelist": _CONTAINERS}, metadata_errors="ignore")
+    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", **decoder_options()}
+    return av.open(Nameless(file), "r", options=options, metadata_errors="ignore")
 
 
-def read_coded(file: BinaryIO, name: str) -> tuple[np.ndarray, int]:
+def decoder_options() -> dict[str, str]:
+    """Opening a video decodes a frame, and a later frame can be larger than the header says."""
+    return {"max_pixels": str(round(1.1e6 * settings().max_megapixels))}  # decoders count their padding too
+
+
+def read_coded(file: BinaryIO, gathering: Gathering) -> Audio:
+    name = gathering.name
     try:
         container = open_container(file)
     except av.FFmpegError as error:
@@ -38,14 +45,18 @@ def read_coded(file: BinaryIO, name: str) -> tuple[np.ndarray, int]:
             raise SepdemoError(f"The sound in {name} is protected or in an unknown codec. Save it as WAV or FLAC.")
         promised = promised_seconds(container, stream, file)
         try:
-            samples, rate = _join(list(_decode(container, stream)))
+            for number, frame in enumerate(_decode(container, stream)):
+                if not number:
+                    gathering.expect(len(frame.samples), frame.rate, promised)
+                gathering.add(frame)
         except av.FFmpegError as error:
             raise cut_short(name) from error
+        samples, rate = gathering.joined()
         if samples.shape[1] / rate < 0.98 * promised - 0.25 or ogg_is_cut(container, file):
             raise cut_short(name)
         if "mov" in container.format.name and 0 < samples.shape[1] - round(promised * rate) < 2048:
             samples = samples[:, : round(promised * rate)]  # AAC pads its last frame
-    return samples, rate
+    return Audio(samples, rate)
 
 
 class Nameless:
@@ -78,15 +89,3 @@ def _decode(container: av.container.InputContainer, stream: av.AudioStream) -> I
                 array = frame.to_ndarray()
                 array = array if frame.format.is_planar else array.reshape(frame.samples, -1).T
                 yield Audio(to_float(array), frame.sample_rate)
-
-
-def _join(frames: list[Audio]) -> tuple[np.ndarray, int]:
-    """Streams may change rate or channels on the way. The result has the highest of each."""
-    if not frames:
-        return np.zeros((1, 0), np.float32), 8000
-    rate, channels = max(frame.rate for frame in frames), max(len(frame.samples) for frame in frames)
-    runs = []
-    for (run_rate, count), run in itertools.groupby(frames, lambda frame: (frame.rate, len(frame.samples))):
-        samples = resample(np.concatenate([frame.samples for frame in run], 1), run_rate, rate)
-        runs.append(samples.repeat(channels, 0) if count == 1 else np.pad(samples, ((0, channels - count), (0, 0))))
-    return np.concatenate(runs, 1), rate

@@ -1,5 +1,6 @@
 """Files and arrays to `Audio`. libsndfile reads what it can, and PyAV's own FFmpeg the rest."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,10 +11,10 @@ import soundfile
 from ..errors import SepdemoError
 from .clip import Audio, to_float
 from .containers import Nameless, read_coded
+from .gathering import Gathering
+from .limits import MAX_CHANNELS, Allowance, check_format, too_large
+from .scratch import blocks, folder_of
 from .truncation import cut_short, promised_size
-
-RATES = range(4000, 768001)
-MAX_CHANNELS = 32
 
 _SUFFIXES = ".wav .wave .w64 .rf64 .flac .aif .aiff .aifc .caf .mp3 .m4a .aac .ogg .oga .opus .wma .webm .mka .wv"
 
@@ -34,16 +35,19 @@ def to_audio(source: Any) -> Audio:
     return _checked(_as_channels(samples), rate, "The audio")
 
 
-def read_audio(path: Path) -> Audio:
-    """The sound of an audio or video file, whatever its extension says."""
+def read_audio(path: Path, scratch: Path | None = None, allowance: Allowance | None = None) -> Audio:
+    """The sound of an audio or video file, whatever its extension says. If long, it is mapped from `scratch`."""
     name = repr(path.name)
+    gathering = functools.partial(Gathering, name, scratch, allowance)
     try:
         with path.open("rb") as file:
             if not (size := os.fstat(file.fileno()).st_size):
                 raise SepdemoError(f"{name} is empty (0 bytes). Export or upload it again.")
             if promised_size(file) > size + 8:
                 raise cut_short(name)
-            samples, rate = _read_plain(file) or read_coded(file, name)
+            samples, rate = _read_plain(file, gathering()) or read_coded(file, gathering())
+    except MemoryError as error:
+        raise too_large(name) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise SepdemoError(f"Cannot open {str(path)!r}: {cause}. Give the path of an audio or video file.") from error
@@ -62,19 +66,17 @@ def _as_channels(samples: Any) -> np.ndarray:
 
 
 def _checked(samples: np.ndarray, rate: Any, name: str) -> Audio:
-    if rate not in RATES:
-        raise SepdemoError(f"{name} has the sample rate {rate!r}. Use a whole number from {RATES[0]} to {RATES[-1]}.")
+    check_format(name, len(samples) if samples.size else 0, rate)
     if not samples.size:
         raise SepdemoError(f"{name} holds no samples. Record or export it again.")
-    if len(samples) > MAX_CHANNELS:
-        raise SepdemoError(f"{name} has {len(samples)} channels. Mix it down to {MAX_CHANNELS} or fewer.")
-    if not np.isfinite(samples).all():
-        seconds = np.argmin(np.isfinite(samples).all(0)) / rate
-        raise SepdemoError(f"{name} has non-finite samples (NaN or infinity) at {seconds:.2f} s. Export it again.")
-    return Audio(np.ascontiguousarray(samples), int(rate))
+    for block in blocks(samples):
+        if not (finite := np.isfinite(samples[:, block])).all():
+            seconds = (block.start + np.argmin(finite.all(0))) / rate
+            raise SepdemoError(f"{name} has non-finite samples (NaN or infinity) at {seconds:.2f} s. Export it again.")
+    return Audio(samples if folder_of(samples) else np.ascontiguousarray(samples), int(rate))
 
 
-def _read_plain(file: BinaryIO) -> tuple[np.ndarray, int] | None:
+def _read_plain(file: BinaryIO, gathering: Gathering) -> Audio | None:
     """Uncompressed and FLAC files. None leaves the file to FFmpeg, which copes better with lossy streams."""
     file.seek(0)
     if file.read(4) not in (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b"fLaC"):
@@ -82,10 +84,11 @@ def _read_plain(file: BinaryIO) -> tuple[np.ndarray, int] | None:
     file.seek(0)
     try:
         with soundfile.SoundFile(Nameless(file)) as sound:
-            # In blocks, because a damaged header can claim any length.
-            blocks = []
-            while len(block := sound.read(1 << 18, "float32", always_2d=True)):
-                blocks.append(block.T)
-            return (np.concatenate(blocks, 1), sound.samplerate) if blocks else None
+            stated = sound.frames if sound.frames < 2**48 else 0  # a FLAC stream of unknown length claims the most
+            gathering.expect(sound.channels, sound.samplerate, stated / sound.samplerate)
+            while len(block := sound.read(1 << 17, "float32", always_2d=True)):
+                gathering.add(Audio(block.T, sound.samplerate))
     except soundfile.SoundFileError:
         return None
+    audio = gathering.joined()
+    return audio if audio.samples.size else None

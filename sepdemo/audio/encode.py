@@ -1,6 +1,7 @@
 """Saves audio at its true level."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ import soundfile
 from ..errors import SepdemoError
 from ..files import atomic_path
 from .channels import to_stereo
-from .clip import Audio, fit_length, resample
+from .clip import Audio, resample_blocks
+from .scratch import blocks, folder_of, zeros
 
 FORMATS = {"wav": "FLOAT", "flac": "PCM_24", "mp3": "MPEG_LAYER_III"}  # float neither clips nor rounds
 
@@ -18,11 +20,16 @@ _FLAC_CHANNELS = 8
 _BLOCK = 2**16  # frames
 
 
-def write_audio(path: Path, samples: np.ndarray, rate: int) -> Path:
+def write_audio(path: Path, samples: np.ndarray, rate: int, gain: float = 1) -> Path:
     """Writes (channels, samples) in the format of the path's ending."""
     suffix = path.suffix[1:]
-    with atomic_path(path) as temporary:
-        _write(temporary, samples.T, rate, suffix.upper(), FORMATS[suffix], path)
+    container = "RF64" if suffix == "wav" and samples.nbytes >= _WAV_LIMIT else suffix.upper()
+    with (
+        atomic_path(path) as temporary,
+        _writing(temporary, rate, len(samples), container, FORMATS[suffix], path) as write,
+    ):
+        for block in blocks(samples):
+            write(samples[:, block] * np.float32(gain))
     return path
 
 
@@ -31,9 +38,11 @@ def fit_format(audio: Audio, suffix: str) -> Audio:
     samples, rate = audio
     if suffix == "mp3":
         new_rate = rate if rate in (32000, 44100) else 48000
-        return Audio(
-            fit_length(resample(to_stereo(samples), rate, new_rate), round(audio.seconds * new_rate) or 1), new_rate
-        )
+        out, end = zeros((min(2, len(samples)), round(audio.seconds * new_rate) or 1), folder_of(samples)), 0
+        for piece in _as_stereo(audio, new_rate):
+            out[:, end : end + piece.shape[1]] = piece
+            end += piece.shape[1]
+        return Audio(out, new_rate)
     if suffix == "flac" and (len(samples) > _FLAC_CHANNELS or rate > 384_000):
         raise SepdemoError(f"FLAC cannot hold {len(samples)} channels at {rate} Hz. Choose WAV.")
     return audio
@@ -46,28 +55,48 @@ def preview_rate(rate: int) -> int:
 
 def write_preview(path: Path, samples: np.ndarray, rate: int, gain: float) -> Path:
     """16-bit mono or stereo after a 44-byte header, for the player. It can be made again, so it is not synced."""
-    length = max(1, round(samples.shape[1] / rate * preview_rate(rate)))
-    samples = fit_length(resample(to_stereo(samples), rate, preview_rate(rate)), length)
-    frames = np.empty(samples.shape[::-1], np.int16)
-    for number, channel in enumerate(samples):
-        frames[:, number] = np.rint(channel * np.float32(32767 * gain)).clip(-32768, 32767)
-    _write(path, frames, preview_rate(rate), "WAV", "PCM_16", path)
+    with _writing(path, preview_rate(rate), min(2, len(samples)), "WAV", "PCM_16", path) as write:
+        for piece in _as_stereo(Audio(samples, rate), preview_rate(rate)):
+            write(np.rint(piece * np.float32(32767 * gain)).clip(-32768, 32767).astype(np.int16))
     return path
+
+
+def read_preview(path: Path) -> Audio:
+    """Its samples stay 16-bit, and in the file."""
+    info = soundfile.info(path)
+    return Audio(np.memmap(path, "<i2", "r", 44, (info.frames, info.channels)).T, info.samplerate)
 
 
 def write_parts(folder: Path, parts: Mapping[str, np.ndarray], rate: int) -> list[Path]:
     return [write_audio(folder / f"{name}.wav", samples, rate) for name, samples in parts.items()]
 
 
-def _write(path: Path, frames: np.ndarray, rate: int, container: str, subtype: str, named: Path) -> None:
-    container = "RF64" if container == "WAV" and frames.nbytes >= _WAV_LIMIT else container
+def _as_stereo(audio: Audio, rate: int) -> Iterator[np.ndarray]:
+    """In pieces, with two channels at most, and at least one sample."""
+    left = round(audio.seconds * rate) or 1
+    pieces = (to_stereo(audio.samples[:, block]) for block in blocks(audio.samples))
+    for piece in resample_blocks(pieces, audio.rate, rate):
+        yield piece[:, :left]
+        left = max(0, left - piece.shape[1])
+    yield np.zeros((min(2, len(audio.samples)), left), np.float32)
+
+
+@contextmanager
+def _writing(
+    path: Path, rate: int, channels: int, container: str, subtype: str, named: Path
+) -> Iterator[Callable[[np.ndarray], None]]:
+    """Yields a function that appends (channels, samples)."""
+
+    def write(samples: np.ndarray) -> None:
+        for start in range(0, samples.shape[1], _BLOCK):
+            sound.write(np.stack(list(samples[:, start : start + _BLOCK]), 1))
+
     quality = {"compression_level": 0.1} if container == "MP3" else {}
     try:
         with (
             path.open("wb") as file,
-            soundfile.SoundFile(file, "w", rate, frames.shape[1], subtype, format=container, **quality) as sound,
+            soundfile.SoundFile(file, "w", rate, channels, subtype, format=container, **quality) as sound,
         ):
-            for start in range(0, len(frames), _BLOCK):
-                sound.write(frames[start : start + _BLOCK])
+            yield write
     except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
         raise SepdemoError(f"Cannot write {str(named)!r}. Check that the disk has free space.") from error

@@ -9,7 +9,8 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from .chunks import Chunks
-from .clip import Audio, fit_length, resample
+from .clip import Audio, fit_length, peak, resample
+from .scratch import zeros_like
 
 
 class Spectrum:
@@ -41,19 +42,27 @@ class Spectrum:
         return rows.flatten(1)[:, self._size // 2 :][:, : self._length]
 
 
-def reshare(whole: Audio, stems: Sequence[np.ndarray], share: Callable[[Tensor, Tensor], Tensor]) -> np.ndarray:
+def reshare(
+    whole: Audio,
+    stems: Sequence[np.ndarray],
+    share: Callable[[Tensor, Tensor], Tensor],
+    hop_seconds: float = 0.023,
+    hops: int = 256,
+) -> np.ndarray:
     """New stems (stems, channels, samples), chunk by chunk, from the complex spectra of `whole` and of the old ones."""
-    hop, peak = next_fast_len(round(0.023 * whole.rate), real=True), np.abs(whole.samples).max() + np.float32(1e-20)
-    peak = max(peak, *(np.abs(stem).max() for stem in stems))
-    chunks = Chunks(whole.samples.shape[-1], 256 * hop, 0.1)
+    hop, scale = (
+        next_fast_len(round(hop_seconds * whole.rate), real=True),
+        np.float32(peak(whole.samples, *stems) + 1e-20),
+    )
+    chunks = Chunks(whole.samples.shape[-1], hops * hop, 0.1)
 
     def work(number: int) -> np.ndarray:
-        cuts = (torch.from_numpy(chunks.cut(samples, number) / peak) for samples in (whole.samples, *stems))
+        cuts = (torch.from_numpy(chunks.cut(samples, number) / scale) for samples in (whole.samples, *stems))
         first, *parts = (Spectrum(cut, whole.rate, hop) for cut in cuts)
         shared = share(first.values, torch.stack([part.values for part in parts]))
         return np.stack([first.signal(values).numpy() for values in shared])
 
-    return chunks.join(map(work, range(len(chunks))), np.zeros((len(stems), *whole.samples.shape), np.float32), peak)
+    return chunks.join(map(work, range(len(chunks))), zeros_like(whole.samples, len(stems)), scale)
 
 
 def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Tensor:
@@ -82,11 +91,11 @@ def ideal_stems(mix: Audio, sources: Sequence[np.ndarray], binary: bool) -> np.n
 
     A binary mask gives each bin to its strongest source, and a ratio mask shares it out.
     """
-    hop = next_fast_len(round(0.032 * mix.rate), real=True)
-    spectrum = Spectrum(torch.from_numpy(mix.samples), mix.rate, hop)
-    powers = [Spectrum(torch.from_numpy(source), mix.rate, hop).values.abs().square() for source in sources]
-    if binary:
-        strongest = torch.stack(powers).max(0).indices
-        return np.stack([spectrum.masked(strongest == number).numpy() for number in range(len(powers))])
-    total = sum(powers) + 1e-30
-    return np.stack([spectrum.masked(power / total).numpy() for power in powers])
+
+    def share(whole: Tensor, parts: Tensor) -> Tensor:
+        powers = parts.real.square() + parts.imag.square()
+        if binary:
+            return whole * torch.zeros_like(powers).scatter_(0, powers.max(0, keepdim=True).indices, 1)
+        return whole * (powers / (powers.sum(0) + 1e-30))
+
+    return reshare(mix, sources, share, 0.032, min(1024, int(mix.seconds / 0.03) + 1))

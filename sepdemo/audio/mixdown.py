@@ -8,43 +8,49 @@ from pathlib import Path
 import numpy as np
 
 from ..files import atomic_path
+from .clip import Audio, peak
 from .decode import read_audio
 from .encode import fit_format, write_audio
+from .scratch import blocks, zeros_like
 
 _LOSSY_PEAK = 0.9  # a decoder's output overshoots
 
 
 def write_mixdown(path: Path, gains: Mapping[Path, float], start: float, end: float) -> float:
     """The sum of some files from `start` to `end`, in seconds, in the format of the path's ending."""
-    total: np.ndarray = np.zeros((), np.float32)
+    total = None
     for file, gain in gains.items():
-        clip = read_audio(file)
-        first = min(round(start * clip.rate), clip.samples.shape[1] - 1)
-        total = total + np.float32(gain) * clip.samples[:, first : max(first + 1, round(end * clip.rate))]
+        samples, rate = read_audio(file, path.parent)
+        first = min(round(start * rate), samples.shape[1] - 1)
+        span = samples[:, first : max(first + 1, round(end * rate))]
+        total = zeros_like(span) if total is None else total
+        for block in blocks(span):
+            total[:, block] += np.float32(gain) * span[:, block]
+    assert total is not None
     suffix = path.suffix[1:]
-    sound = fit_format(clip._replace(samples=total), suffix)
+    sound = fit_format(Audio(total, rate), suffix)
     gain = _safe_gain(sound.samples, suffix)
-    write_audio(path, sound.samples * np.float32(gain), sound.rate)
+    write_audio(path, *sound, gain)
     return gain
 
 
 def write_stem_archive(path: Path, files: Sequence[Path], suffix: str) -> float:
     """A ZIP file in which all share one gain, and so still add up."""
-    peaks = (fit_format(read_audio(file), suffix).samples for file in files if suffix != "wav")
+    peaks = (fit_format(read_audio(file, path.parent), suffix).samples for file in files if suffix != "wav")
     gain = min((_safe_gain(samples, suffix) for samples in peaks), default=1.0)
     with (
         atomic_path(path) as temporary,
         zipfile.ZipFile(temporary, "w") as archive,
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory(dir=path.parent) as folder,
     ):
         for file in files:
             if suffix != "wav":
-                samples, rate = fit_format(read_audio(file), suffix)
-                file = write_audio(Path(folder, file.name).with_suffix(f".{suffix}"), samples * np.float32(gain), rate)
+                sound = fit_format(read_audio(file, path.parent), suffix)
+                file = write_audio(Path(folder, file.name).with_suffix(f".{suffix}"), *sound, gain)
             archive.write(file, file.name)
     return gain
 
 
 def _safe_gain(samples: np.ndarray, suffix: str) -> float:
     ceiling = {"wav": np.inf, "mp3": _LOSSY_PEAK}.get(suffix, 1 - 2**-23)
-    return min(1.0, ceiling / (float(np.abs(samples).max()) + 1e-30))
+    return min(1.0, ceiling / (peak(samples) + 1e-30))

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Progress
 from ..instruments import COLOURS, display_name
 from ..pipeline import Separation
+from ..progress import Progress
 from .style import GRID, INK, blank
 
 Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longer than the rest of a slider move.

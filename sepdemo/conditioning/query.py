@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..audio.clip import Audio
-from ..audio.decode import to_audio
+from ..audio.decode import read_audio, to_audio
+from ..audio.limits import Allowance
+from ..audio.scratch import blocks
 from ..errors import SepdemoError
 from ..instruments import find_instrument
 
@@ -79,9 +83,10 @@ def read_sounds(value: Any) -> tuple[Sound, ...]:
     return (read_clip(value),)
 
 
-def read_clip(source: Any) -> Audio:
-    name = repr(Path(source).name) if isinstance(source, str | os.PathLike) else "clip"
-    return _audible(to_audio(source), f"The query {name}")
+def read_clip(source: Any, allowance: Allowance | None = None) -> Audio:
+    if isinstance(source, str | os.PathLike):
+        return _audible(read_audio(Path(source), allowance=allowance), f"The query {Path(source).name!r}")
+    return _audible(to_audio(source), "The query clip")
 
 
 def _is_path(text: str) -> bool:
@@ -98,7 +103,8 @@ def from_text(text: str) -> str | Span:
 
 
 def is_silent(clip: Audio) -> bool:
-    return not clip.samples.size or bool(clip.samples.std(-1).max() < _SILENT)
+    powers = sum(clip.samples[:, block].var(-1) * (block.stop - block.start) for block in blocks(clip.samples))
+    return bool(np.max(powers) <= _SILENT**2 * clip.samples.shape[1])
 
 
 def _audible(clip: Audio, name: str) -> Audio:

@@ -14,6 +14,7 @@ from ..annotation.files import read_label_file
 from ..annotation.records import checked
 from ..audio.clip import Audio
 from ..audio.masking import reshare
+from ..audio.scratch import blocks, zeros_like
 from ..errors import SepdemoError
 from ..instruments import parse_instrument
 
@@ -62,11 +63,17 @@ def check_regions(regions: Sequence[Region], mix: Audio) -> None:
 
 def confine(stems: Mapping[str, np.ndarray], regions: Sequence[Region], mix: Audio) -> dict[str, np.ndarray]:
     """Silences each stem outside its regions, and shares what it had there among those who do play."""
-    gates = [_gate([each for each in regions if each.instrument == name], mix) for name in stems]
-    kept = [stem * gate for stem, gate in zip(stems.values(), gates, strict=True)]
-    freed = sum((stem - inside for stem, inside in zip(stems.values(), kept, strict=True)), np.zeros_like(mix.samples))
-    gained = reshare(Audio(freed, mix.rate), kept, _by_power)
-    return {name: own + more * gate for name, own, more, gate in zip(stems, kept, gained, gates, strict=True)}
+    spans = [_spans([each for each in regions if each.instrument == name], mix) for name in stems]
+    kept, freed = zeros_like(mix.samples, len(stems)), zeros_like(mix.samples)
+    for block in blocks(freed):
+        for stem, inside, own in zip(stems.values(), kept, spans, strict=True):
+            inside[:, block] = stem[:, block] * _gate(own, block, mix)
+            freed[:, block] += stem[:, block] - inside[:, block]
+    gained = reshare(Audio(freed, mix.rate), list(kept), _by_power)
+    for block in blocks(freed):
+        for inside, more, own in zip(kept, gained, spans, strict=True):
+            inside[:, block] += more[:, block] * _gate(own, block, mix)
+    return dict(zip(stems, kept, strict=True))
 
 
 def _by_power(freed: Tensor, stems: Tensor) -> Tensor:
@@ -76,8 +83,8 @@ def _by_power(freed: Tensor, stems: Tensor) -> Tensor:
     return freed * (power / power.sum(0).clamp(min=torch.finfo().tiny))[:, None]
 
 
-def _gate(regions: Sequence[Region], mix: Audio) -> np.ndarray:
-    """(samples,). Regions that touch are one, and a stem without any plays throughout."""
+def _spans(regions: Sequence[Region], mix: Audio) -> list[list[int]]:
+    """First and last samples. Regions that touch are one, and a stem without any plays throughout."""
     length, spans = mix.samples.shape[1], list[list[int]]()
     for start, end in sorted(
         (round(each.start * mix.rate), min(length, round(each.end * mix.rate))) for each in regions
@@ -86,10 +93,17 @@ def _gate(regions: Sequence[Region], mix: Audio) -> np.ndarray:
             spans[-1][1] = max(spans[-1][1], end)
         else:
             spans.append([start, end])
-    gate = np.full(length, not regions, np.float32)
+    return spans or [[0, length]]
+
+
+def _gate(spans: Sequence[Sequence[int]], block: slice, mix: Audio) -> np.ndarray:
+    """(block's samples,). It does not fade at the ends of the mix."""
+    gate = np.zeros(block.stop - block.start, np.float32)
     for start, end in spans:
-        fade = np.sin(np.linspace(0, np.pi / 2, max(0, min(round(_FADE * mix.rate), (end - start) // 2)))) ** 2
-        gate[start:end] = 1
-        gate[start : start + len(fade)] *= fade if start else 1
-        gate[end - len(fade) : end] *= fade[::-1] if end < length else 1
+        if start < block.stop and end > block.start:
+            places = np.arange(max(start, block.start), min(end, block.stop))
+            rising = places - start if start else np.inf
+            falling = end - 1 - places if end < mix.samples.shape[1] else np.inf
+            fade = max(1, min(round(_FADE * mix.rate), (end - start) // 2) - 1)
+            gate[places - block.start] = np.sin(np.pi / 2 * np.minimum(np.minimum(rising, falling) / fade, 1)) ** 2
     return gate

@@ -1,6 +1,7 @@
 """The Annotate page, and its slow requests, which wait in the queue with other separations."""
 
 import functools
+import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,18 +20,19 @@ from ..errors import SepdemoError
 from ..hints import AUTO, Hints
 from ..instruments import STEMS
 from ..jobs import Job, run_job
-from ..pieces import Match
-from ..vision.networks import Report
+from ..progress import Report
 from ..vision.players import find_players, is_clear
 from ..vision.scene import View, read_view
 from .answering import Actions, carry_out
+from .cache import cache_folder, make_room
+from .cancelling import CANCELLED
 from .clip_panel import ClipPanel
 from .desk import Desk
-from .events import HEAVY, PRIVATE, Values
+from .events import HEAVY, INSTANT, PRIVATE, Values
 from .mixer import mixer_panel
 from .shelf import Shelf
 from .stems_view import StemsView
-from .views import message, panel, scores_view
+from .views import message, panel, scores_view, storage_warning
 
 
 class _Outcome(NamedTuple):
@@ -48,13 +50,18 @@ def model_picker() -> gr.Dropdown:
 class AnnotatePage:
     def __init__(self, clip: ClipPanel, model: gr.Dropdown) -> None:
         self._clip, self._model = clip, model
-        self._status = panel("annotate-status", message("Add clips, mark who plays when, and separate with that."))
+        storage_warning()
+        with gr.Row(elem_classes="sep-status-row"):
+            self._status = panel("annotate-status", message("Add clips, mark who plays when, and separate with that."))
+            stop = gr.Button("Cancel the task", size="sm", scale=0, min_width=130)
         desk, self._opened = Desk().panel, gr.Textbox(visible=False)
         self._stems, self._scores = mixer_panel("annotated"), panel("annotated-scores")
         inputs, outputs = {*clip.inputs, model}, [self._status, self._opened, self._stems, self._scores]
         options = {"trigger_mode": "multiple", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         worked = "clip => { document.dispatchEvent(new CustomEvent('sep-worked', { detail: clip })); }"
-        desk.work(self._work, inputs, outputs, **options).then(None, self._opened, js=worked, **PRIVATE)  # type: ignore[attr-defined]
+        run = desk.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
+        run.then(None, self._opened, js=worked, **PRIVATE)
+        stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
 
     def _work(self, values: Values, event: gr.EventData, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         actions: Actions = {
@@ -68,6 +75,7 @@ class AnnotatePage:
             "query": _query,
         }
         try:
+            make_room()
             outcome = carry_out(actions, event._data, model=values[self._model], report=progress)
             shown: Values = {self._status: message(outcome.text, outcome.kind), self._opened: outcome.clip}
             if job := outcome.job:
@@ -125,7 +133,8 @@ def _add_view(library: Library, clip: str, view: View, time: float, report: Repo
     """It can be marked by hand even if the networks for pictures are not at hand."""
     if view.name in library.attachments(clip, "picture"):
         raise SepdemoError(f"This clip has a picture called {view.name!r} already. Rename the new one.")
-    library.add_picture(clip, view.name, time, lambda path: view.shown.save(path, "JPEG", quality=92))
+    view.shown.save(jpeg := io.BytesIO(), "JPEG", quality=92)
+    library.add_picture(clip, view.name, time, jpeg.getvalue())
     try:
         players = [each for each in find_players(view.shown, view.frames, report) if is_clear(each.chances)]
     except SepdemoError as error:
@@ -137,10 +146,8 @@ def _add_view(library: Library, clip: str, view: View, time: float, report: Repo
 
 
 def _run(library: Library, clip: str, model: str, hints: Hints, report: Report) -> Job:
-    truth = [Match(each.path, name) for name, each in library.attachments(clip, "truth").items()]
-    return replace(
-        run_job(str(library.recording(clip)), model, hints, truth, report), file_name=library.clip(clip).name
-    )
+    job = run_job(str(library.recording(clip)), model, hints, library.true_stems(clip), report, scratch=cache_folder())
+    return replace(job, file_name=library.clip(clip).name)
 
 
 def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcome:
@@ -165,9 +172,11 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
         raise SepdemoError("No region names an instrument yet. Mark one, or accept the proposed ones.")
     labels = tuple(dict.fromkeys(region.instrument for region in regions))
     job = _run(library, clip, model, Hints("labels", labels, regions=regions), report)
-    library.keep_estimates(
-        clip, {name: Audio(x, job.mix.rate) for name, x in job.result.stems.items()}, job.result.model
-    )
+    stems = {name: Audio(samples, job.mix.rate) for name, samples in job.result.stems.items()}
+    try:
+        library.keep_estimates(clip, stems, job.result.model)
+    except SepdemoError as error:
+        return _Outcome(f"The stems are below, but are not stored with the clip. {error}", "warning", job=job)
     unused = f" Left out {len(spans) - len(regions)} as only proposed, or as no instrument."
     return _Outcome(f"Separated with {_count(len(regions), 'region')}.{unused * (len(spans) > len(regions))}", job=job)
 

@@ -1,7 +1,6 @@
 """The HTTP endpoint `/separate`. It has inputs of its own, so that the page can change while it stays the same."""
 
 import html
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,9 @@ from ..hints import AUTO, Hints
 from ..jobs import run_job, visitors_frames, visitors_sounds
 from ..options import Options
 from ..vision.scene import look
+from .cache import cache_folder, make_room
 from .events import HEAVY
+from .shelf import Shelf
 
 
 def add_endpoints() -> None:
@@ -57,7 +58,7 @@ def add_endpoints() -> None:
         wiener: int = 0,
         shifts: int = 0,
         regions: str | None = None,
-    ) -> tuple[list[str | None], dict[str, Any]]:
+    ) -> tuple[list[str], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
             sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
@@ -81,9 +82,10 @@ def add_endpoints() -> None:
                 combine,
                 spans,
             )
-            job = run_job(mix, model, hints, list(map(Path, true_stems or ())), options=Options(wiener, shifts))
-            with tempfile.TemporaryDirectory() as folder:
-                written = [stems.move_resource_to_block_cache(file) for file in job.write_stems(Path(folder))]
+            make_room()
+            truth, options = list(map(Path, true_stems or ())), Options(wiener, shifts)
+            job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder())
+            written = list(map(str, job.write_stems(Shelf(stems).new_folder("stems"))))
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}
             details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": job.warnings()}
             return written, summary | details

@@ -4,31 +4,46 @@ from pathlib import Path
 from typing import Any
 
 import gradio as gr
+from starlette.middleware import Middleware
 
+from .. import engine
 from ..errors import SepdemoError
+from ..progress import watch
+from ..settings import MEGABYTE, on_zero_gpu, settings
 from .annotate_page import AnnotatePage, model_picker
 from .api import add_endpoints
+from .cache import DAY, cache_folder, keep_swept
+from .cancelling import stop_dropped_event
 from .clip_panel import ClipPanel
 from .compare_page import CompareControls, ComparePage
 from .controls import HintControls
 from .events import INSTANT
+from .gate import Gate
 from .listening_page import ListeningPage
 from .models_page import lay_out_models
 from .rating_panel import rating_panel
 from .separate_page import SeparatePage
 
-_HOUR = 3600
+_MOST_WAITING, _MOST_SESSIONS = 100, 500
 _STATIC = Path(__file__).parent / "static"
 
 
 def build_app() -> gr.Blocks:
-    with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(_HOUR, 24 * _HOUR)) as app:
+    if on_zero_gpu():
+        from . import zero_gpu
+
+        engine.listen = zero_gpu.listen
+    public = settings().public
+    cache_folder()  # before the components, which each note Gradio's
+    watch(stop_dropped_event)
+    # With delete_cache, Gradio empties the cache when the app stops.
+    with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(DAY, DAY)) as app:
         gr.Markdown("# sepdemo")
         rating_panel()  # while it shows a test, the style sheet hides the pages
         with gr.Row(elem_id="pages"):
             _lay_out_pages(app)
         add_endpoints()
-    return app
+    return app.queue(max_size=_MOST_WAITING, api_open=not public)  # an open API has routes that pass the queue
 
 
 def _lay_out_pages(app: gr.Blocks) -> None:
@@ -45,7 +60,7 @@ def _lay_out_pages(app: gr.Blocks) -> None:
         with gr.Tab("Separate") as separate:
             page = SeparatePage(app, clip, hints)
         with gr.Tab("Compare") as compare:
-            ComparePage(app, clip, systems, page.scene)
+            ComparePage(clip, systems, page.scene)
         with gr.Tab("Annotate") as annotate:
             AnnotatePage(clip, model)
         with gr.Tab("Listening test") as listening:
@@ -65,7 +80,18 @@ def launch(app: gr.Blocks, **options: Any) -> None:
     theme = gr.themes.Default(primary_hue="violet", **fonts)  # system fonts need no network
     theme.set(body_text_color_subdued="*neutral_500")
     head = f"<script>{(_STATIC / 'token.js').read_text(encoding='utf-8')}</script>"
+    look: dict[str, Any] = {"theme": theme, "css_paths": sorted(_STATIC.glob("*.css")), "head": head, "ssr_mode": False}
+    host = settings()
+    bounds: dict[str, Any] = {
+        "auth": (host.user, host.password) if host.user else None,
+        "max_file_size": int(host.max_upload_mb * MEGABYTE),
+        "app_kwargs": {"middleware": [Middleware(Gate)]},
+        "state_session_capacity": _MOST_SESSIONS,
+        "enable_monitoring": False,
+        "run_history": False,
+    }
+    keep_swept(app)
     try:
-        app.launch(theme=theme, css_paths=sorted(_STATIC.glob("*.css")), head=head, **options)
+        app.launch(**look | bounds | options)
     except OSError as error:
         raise SepdemoError("Cannot open a port for the app. Set GRADIO_SERVER_PORT to a free one.") from error

@@ -1,34 +1,24 @@
-"""Gradio's own cancel only stops waiting for a function. These flags stop its work too."""
-
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+"""Gradio's own cancel only stops waiting for a function. This stops its work too, as does a visitor's leaving."""
 
 import gradio as gr
+from gradio.context import LocalContext
 
 from ..errors import Cancelled
 
+CANCELLED = "Cancelled."
 
-class Cancellation:
+
+class _Dropped(Cancelled, gr.Error):
+    """Gradio passes over this without a word."""
+
     def __init__(self) -> None:
-        self._running: dict[str | None, threading.Event] = {}
+        gr.Error.__init__(self, CANCELLED, visible=False, print_exception=False)
 
-    @contextmanager
-    def watch(self, request: gr.Request, progress: gr.Progress) -> Iterator[Callable[[float, str], None]]:
-        """Yields a report of progress that raises `Cancelled` once this visitor has cancelled."""
-        flag = self._running[request.session_hash] = threading.Event()
 
-        def report(done: float, doing: str) -> None:
-            if flag.is_set():
-                raise Cancelled
-            progress(done, doing)
-
-        try:
-            yield report
-        finally:
-            if self._running.get(request.session_hash) is flag:
-                del self._running[request.session_hash]
-
-    def cancel(self, request: gr.Request) -> None:
-        if flag := self._running.get(request.session_hash):
-            flag.set()
+def stop_dropped_event() -> None:
+    """Raises if this thread works for an event that the queue has given up."""
+    app, number = LocalContext.blocks.get(None), LocalContext.event_id.get(None)
+    if app is not None and number is not None:
+        event = app._queue.event_ids_to_events.get(number)
+        if event is None or not event.alive:
+            raise _Dropped

@@ -10,10 +10,12 @@ import gradio as gr
 from ..annotation.library import Clip, Library
 from ..audio.decode import audio_files
 from ..audio.encode import write_audio
+from ..audio.limits import Allowance
 from ..errors import SepdemoError
 from ..files import bundled
 from ..instruments import STEMS, display_name
 from ..pieces import ACCOMPANIMENT, MIXTURE, Match, guess_match, piece_folders, read_piece
+from ..settings import settings
 from .events import HEAVY, INSTANT, PRIVATE, Values
 from .views import message, panel, render
 
@@ -47,6 +49,8 @@ class ClipPanel:
     def __init__(self) -> None:
         # A file box and not an audio box, which would refuse videos and files with a wrong extension.
         self.mix = gr.File(label="Recording: any audio or video file", height=150, elem_id="mix")
+        limits = settings()
+        panel("limits", message(f"Up to {limits.max_minutes:g} minutes and {limits.max_upload_mb:,g} MB.", "aside"))
         with gr.Accordion("Or record one", open=False):
             microphone = gr.Audio(sources=["microphone"], type="filepath", format=None, label="Microphone")
         with gr.Accordion("True stems, or solos to mix", open=False):
@@ -103,7 +107,8 @@ class ClipPanel:
 
     def _build(self, values: Values) -> tuple[object, str]:
         try:
-            mix = read_piece(match for match in self.matches(values) if match.name != MIXTURE).mix
+            solos = [match for match in self.matches(values) if match.name != MIXTURE]
+            mix = read_piece(solos, allowance=Allowance("solos")).mix
             with tempfile.TemporaryDirectory() as scratch:
                 return self.cached(write_audio(Path(scratch, "mix of solos.wav"), *mix)), ""
         except SepdemoError as error:

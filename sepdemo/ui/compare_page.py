@@ -10,14 +10,15 @@ import gradio as gr
 from .. import zoo
 from ..audio.clip import Audio
 from ..comparing import Comparison, System
-from ..errors import Cancelled, SepdemoError
+from ..errors import SepdemoError
 from ..hints import AUTO, FLAGSHIPS, choose
 from ..instruments import STEMS, display_name
-from ..jobs import LONGEST_BSS, read_clip_and_truth, visitors_frames
-from ..vision.networks import Report
+from ..jobs import fits_bss, read_clip_and_truth, visitors_frames
+from ..progress import Report, telling
 from ..vision.pictures import picture_files
 from ..vision.scene import Scene
-from .cancelling import Cancellation
+from .cache import cache_folder, make_room
+from .cancelling import CANCELLED
 from .clip_panel import CREDIT, ClipPanel, Example, examples
 from .comparison_charts import ComparisonCharts
 from .comparison_view import ComparisonView
@@ -71,8 +72,8 @@ class CompareControls:
 
 
 class ComparePage:
-    def __init__(self, app: gr.Blocks, clip: ClipPanel, controls: CompareControls, scenes: ScenePanel) -> None:
-        self._clip, self._controls, self._scenes, self._cancellation = clip, controls, scenes, Cancellation()
+    def __init__(self, clip: ClipPanel, controls: CompareControls, scenes: ScenePanel) -> None:
+        self._clip, self._controls, self._scenes = clip, controls, scenes
         with gr.Row():
             run = gr.Button("Compare", variant="primary", scale=3, min_width=100, elem_id="compare")
             self._stop = gr.Button("Cancel", interactive=False, scale=1, min_width=80)
@@ -98,7 +99,6 @@ class ComparePage:
         options = {"trigger_mode": "always_last", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         runs = [start.success(self._compare, inputs, outputs, **options) for start in starts]
         self._stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
-        app.unload(self._cancellation.cancel)
 
     def _begin(self) -> Values:
         return {self._status: message("Comparing…"), self._stop: gr.update(interactive=True)}
@@ -107,27 +107,24 @@ class ComparePage:
         frames = list(map(self._clip.cached, picture_files(example.folder))) or None
         return self._begin() | self._clip.load(example) | {self._controls.labels: [], self._controls.frames: frames}
 
-    def _cancel(self, request: gr.Request) -> Values:
-        self._cancellation.cancel(request)
-        return {self._status: message("Cancelled."), self._stop: gr.update(interactive=False)}
+    def _cancel(self) -> Values:
+        return {self._status: message(CANCELLED), self._stop: gr.update(interactive=False)}
 
     def _compare(
         self,
         values: Values,
-        request: gr.Request,
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
     ) -> Iterator[Values]:
         idle: Values = {self._stop: gr.update(interactive=False)}
         try:
-            with self._cancellation.watch(request, progress) as report:
-                yield from self._work(values, report)
-        except (Cancelled, SepdemoError) as error:
-            idle |= {} if isinstance(error, Cancelled) else {self._status: message(str(error), "error")}
+            yield from self._work(values, progress)
+        except SepdemoError as error:
+            idle[self._status] = message(str(error), "error")
         yield idle
 
     def _work(self, values: Values, report: Report) -> Iterator[Values]:
         """Each system appears as it ends, and the slow metrics follow."""
-        mix, truth = read_clip_and_truth(values[self._clip.mix], self._clip.matches(values))
+        mix, truth = read_clip_and_truth(values[self._clip.mix], self._clip.matches(values), cache_folder())
         labels = values[self._controls.labels] or []
         systems = self._controls.systems(values, mix, labels or list(truth.stems if truth else ()))
         report(0, "Preparing")
@@ -136,11 +133,12 @@ class ComparePage:
             ComparisonView(comparison, Path(values[self._clip.mix]).name, Shelf(self._mixer)),
             comparison.results,
         )
-        slow, failures = truth is not None and mix.seconds <= LONGEST_BSS, []
+        slow, failures = truth is not None and fits_bss(mix), []
         scene = functools.cache(lambda: self._scene(values, report))
         for system in sorted(systems, key=lambda system: system.mode != "none"):  # which may say who plays
             try:
-                told = functools.partial(_telling, report, f"Separating with {system.title}")
+                told = telling(report, f"Separating with {system.title}")
+                make_room()
                 system.model.separator.fetch(told)
                 view.add(system.title, comparison.run(system, scene() if system.mode == "visual" else None, told))
             except SepdemoError as error:
@@ -172,7 +170,3 @@ class ComparePage:
         return self._scenes.scene_of(
             visitors_frames(values[self._controls.frames], values[self._clip.mix]), values, report
         )
-
-
-def _telling(report: Report, doing: str, done: float) -> None:
-    report(done, doing)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import exports
+from ..audio.clip import remainder
 from ..audio.decode import read_audio
 from ..audio.encode import write_audio
+from ..audio.scratch import zeros_like
 from ..comparing import Comparison, Stems
 from ..metrics import MEANINGS, SLOW, format_decibels, level
 from ..pipeline import RESIDUAL
@@ -37,7 +39,7 @@ class ComparisonView:
             self._files[title][stem] = self._systems[title][stem]["path"]
         for each, rows in self._systems.items():  # so that a missed stem is heard as missed
             for stem in self.stems() - rows.keys():
-                rows[stem] = self._system_row(each, stem, np.zeros_like(self._comparison.mix.samples)) | {
+                rows[stem] = self._system_row(each, stem, zeros_like(self._comparison.mix.samples)) | {
                     "note": "Not found"
                 }
 
@@ -80,10 +82,10 @@ class ComparisonView:
         row, reference, caption = self._row(samples, name), self._true.get(stem), "Error"
         if not self._true and title != first:
             file, caption = self._files[first].get(stem), f"Minus {first}"
-            reference = read_audio(file).samples if file else np.zeros_like(samples)
+            reference = read_audio(file, self._folder).samples if file else zeros_like(samples)
         if reference is not None:
             row |= {
-                "difference": self._tracks.draw(samples - reference, self._folder / f"{name}-minus"),
+                "difference": self._tracks.draw(remainder(samples, [reference]), self._folder / f"{name}-minus"),
                 "caption": caption,
             }
         score = self._comparison.results.systems[title].scores.get(stem, {}).get("si_sdr")

@@ -13,14 +13,21 @@ from ..annotation import listening
 from ..annotation.dataset import safe_name, write_dataset
 from ..annotation.files import SUFFIXES, label_file
 from ..annotation.library import Library
+from ..audio.clip import peak
 from ..audio.decode import read_audio
-from ..audio.encode import write_preview
+from ..audio.encode import read_preview, write_preview
 from ..errors import SepdemoError
 from ..plots import Spectrograms
+from ..settings import settings
 from ..vision.video import is_video
 from .answering import Actions, answering_panel
+from .cache import cache_folder
+from .events import chore
+from .recent import Recent
 from .shelf import Shelf
 from .views import render
+
+_MOST_SHELVES = 500
 
 
 class Desk:
@@ -37,8 +44,9 @@ class Desk:
             "forget": self._forget,
         }
         scripts = ["transport.js", "boxes.js", "marks.js", "timeline.js", "annotate.js"]
-        self.panel = answering_panel("desk", render("desk.html"), scripts, actions)
-        self._shelves: dict[str, Shelf] = {}  # by clip, or by owner for a data set
+        page = render("desk.html", most_mb=settings().max_upload_mb)
+        self.panel = answering_panel("desk", page, scripts, actions)
+        self._shelves = Recent[Shelf](_MOST_SHELVES, Shelf.clear)  # by clip, or by owner for a data set
 
     def _shelf(self, key: str) -> Shelf:
         return self._shelves.setdefault(key, Shelf(self.panel))
@@ -47,10 +55,9 @@ class Desk:
         """The browser gets copies at addresses that nobody can guess, and never the data folder."""
         recording, path = library.recording(clip), self._shelf(clip).fixed("preview.wav")
         if not path.exists():
-            samples, rate = read_audio(recording)
-            gain = 1 / max(1.0, float(abs(samples).max()))
-            with tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # another tab may be reading it
-                write_preview(Path(scratch, path.name), samples, rate, gain).replace(path)
+            with chore(), tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # another tab may be reading it
+                samples, rate = read_audio(recording, path.parent)
+                write_preview(Path(scratch, path.name), samples, rate, 1 / max(1.0, peak(samples))).replace(path)
         return path
 
     def _open(self, library: Library, clip: str) -> dict[str, Any]:
@@ -75,12 +82,11 @@ class Desk:
 
     def _spectrogram(self, library: Library, clip: str, start: float, end: float) -> dict[str, str]:
         preview = self._preview(library, clip)
-        info = soundfile.info(preview)
-        first = min(max(0, round(start * info.samplerate)), info.frames - 1)
-        count = max(1, round((end - start) * info.samplerate))
-        samples, _ = soundfile.read(preview, count, first, dtype="float32", always_2d=True)
+        samples, rate = read_preview(preview)
+        first = min(max(0, round(start * rate)), samples.shape[1] - 1)
+        samples = samples[:, first : first + max(1, round((end - start) * rate))]
         with tempfile.TemporaryDirectory() as scratch:
-            picture = _scale(preview).draw(samples.T.copy(), Path(scratch, "view.png")).read_bytes()
+            picture = _scale(preview).draw(samples, Path(scratch, "view.png")).read_bytes()
         return {"address": f"data:image/png;base64,{base64.b64encode(picture).decode()}"}
 
     def _labels(self, library: Library, clip: str, suffix: str) -> dict[str, str]:
@@ -93,7 +99,7 @@ class Desk:
 
     def _dataset(self, library: Library) -> dict[str, str]:
         shelf = self._shelf(library.owner)
-        with tempfile.TemporaryDirectory() as scratch:
+        with chore(), tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
             write_dataset(Path(scratch), [library])
             file = Path(shutil.make_archive(str(shelf.new_folder("sets") / "sepdemo-data"), "zip", scratch))
         return {"address": shelf.publish(file), "name": file.name}
@@ -107,11 +113,10 @@ class Desk:
         listening.forget(library)
 
     def _clear(self, *keys: str) -> None:
-        for key in self._shelves.keys() & keys:
-            self._shelves.pop(key).clear()
+        for key in keys:
+            self._shelves.drop(key)
 
 
 @functools.lru_cache(maxsize=256)
 def _scale(preview: Path) -> Spectrograms:
-    samples, rate = soundfile.read(preview, dtype="float32", always_2d=True)
-    return Spectrograms(samples.T.copy(), rate)
+    return Spectrograms(*read_preview(preview))

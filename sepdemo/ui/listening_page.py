@@ -1,6 +1,5 @@
 """The Listening test page, on which a visitor makes blind tests and reads their results."""
 
-import functools
 from collections.abc import Callable, Iterator
 
 import gradio as gr
@@ -14,12 +13,14 @@ from ..charts.opinions import opinion_against_si_sdr
 from ..comparing import System
 from ..errors import SepdemoError
 from ..instruments import STEMS
+from ..progress import Progress, stage, telling
 from ..vision.scene import look
+from .cancelling import CANCELLED
 from .clip_panel import ClipPanel
 from .compare_page import system_choices
-from .events import HEAVY, PRIVATE, Values
+from .events import HEAVY, INSTANT, PRIVATE, Values
 from .shelf import Shelf
-from .views import message, panel, render
+from .views import message, panel, render, storage_warning
 
 _MOST_CLIPS, _MOST_SYSTEMS = 50, 8
 
@@ -28,6 +29,7 @@ class ListeningPage:
     def __init__(self, app: gr.Blocks, tab: gr.Tab, clip: ClipPanel) -> None:
         self._clip, self._token, self._pairs = clip, gr.Textbox(visible=False), system_choices()
         app.load(None, None, self._token, js="() => window.sepdemoToken()", **PRIVATE)
+        storage_warning()
         with gr.Row():
             # Their choices are the visitor's own, which a restarted server does not know. The library checks them.
             info = "Yours from the Annotate page. Those with true stems get a hidden reference."
@@ -41,6 +43,7 @@ class ListeningPage:
         self._title = gr.Textbox("Listening test", label="Title, which raters see", max_length=200)
         with gr.Row():
             adopt, create = gr.Button("Rate the current recording too"), gr.Button("Make the test", variant="primary")
+            stop = gr.Button("Stop making it", scale=0, min_width=150)
         self._status = panel("listening-status", message("Choose clips and systems, and get a link for raters."))
         with gr.Column(visible=False) as self._results:
             self._test = gr.Dropdown([], allow_custom_value=True, label="Your tests")
@@ -72,8 +75,10 @@ class ListeningPage:
             **quick,
         )
         delete.click(self._handler(self._delete), inputs, outputs, **quick)
-        for button, work in ((adopt, self._adopt), (create, self._create)):
-            button.click(self._handler(work), inputs, outputs, show_progress_on=self._status, **HEAVY, **PRIVATE)
+        slow = {"show_progress_on": self._status, **HEAVY, **PRIVATE}
+        adopt.click(self._handler(self._adopt), inputs, outputs, **slow)
+        making = create.click(self._handler(self._create), inputs, outputs, **slow)
+        stop.click(lambda: message(CANCELLED), None, self._status, cancels=making, **INSTANT)
 
     def _handler(self, work: Callable[[Library, Values, gr.Progress], str] | None) -> Callable[..., Values]:
         """`work` may change what is chosen in `values`, and returns a message."""
@@ -123,9 +128,7 @@ class ListeningPage:
 
         def excerpts() -> Iterator[tuple[str, Excerpt]]:
             for done, clip in enumerate(map(library.clip, clips)):
-                told = functools.partial(
-                    lambda start, share: progress((start + share) / len(clips), "Separating"), done
-                )
+                told = stage(telling(progress, "Separating"), done / len(clips), (done + 1) / len(clips))
                 try:
                     yield from ((clip.name, each) for each in _excerpts(library, clip.id, systems, told))
                 except SepdemoError as error:
@@ -141,9 +144,7 @@ class ListeningPage:
         return "Deleted the test."
 
 
-def _excerpts(
-    library: Library, clip: str, systems: list[System], progress: Callable[[float], object]
-) -> Iterator[Excerpt]:
+def _excerpts(library: Library, clip: str, systems: list[System], progress: Progress) -> Iterator[Excerpt]:
     """Without true stems, the clip's annotations say who plays."""
     (mix, truth), scene = library.read(clip), None
     marked = dict.fromkeys(

@@ -11,11 +11,13 @@ from urllib.parse import unquote
 import gradio as gr
 import numpy as np
 
-from ..audio.clip import Audio
+from ..audio.clip import Audio, peak
 from ..audio.encode import FORMATS, preview_rate, write_preview
 from ..audio.mixdown import write_mixdown, write_stem_archive
+from ..audio.scratch import blocks
 from ..errors import SepdemoError
 from ..plots import Spectrograms
+from .events import chore
 from .shelf import ROUTE, Shelf, publish
 from .views import panel
 
@@ -23,7 +25,8 @@ from .views import panel
 def mixer_panel(name: str) -> gr.HTML:
     def mix_down(request: Any) -> dict[str, str]:
         try:
-            return _mix_down(place, request)
+            with chore():
+                return _mix_down(place, request)
         except SepdemoError as error:
             return {"error": str(error)}
 
@@ -59,11 +62,13 @@ class Tracks:
 
     def __init__(self, mix: Audio, shelf: Shelf, others: Iterable[np.ndarray] = (), headroom: float = 1) -> None:
         """If the mix or one of `others` would clip, with `headroom` for sounds to come, all are turned down."""
-        peak = max(float(max(samples.max(), -samples.min())) for samples in (mix.samples, *others))
-        self._mix, self._shelf, self._gain = mix, shelf, 1 / max(1.0, peak * headroom)
+        self._mix, self._shelf, self._gain = mix, shelf, 1 / max(1.0, peak(mix.samples, *others) * headroom)
         self.pictures, self.rate = Spectrograms(mix.samples, mix.rate), preview_rate(mix.rate)
         self.channels, self.length = min(2, len(mix.samples)), max(1, round(mix.seconds * self.rate))
-        self.clip, self.result = f"{zlib.crc32(mix.samples.tobytes())}-{mix.rate}", secrets.token_hex(4)
+        checksum = 0
+        for block in blocks(mix.samples):
+            checksum = zlib.crc32(mix.samples[:, block].tobytes(), checksum)
+        self.clip, self.result = f"{checksum}-{mix.rate}", secrets.token_hex(4)
 
     def add(self, samples: np.ndarray, path: Path) -> dict[str, Any]:
         """The addresses of its `audio` and `image`, which are saved under `path` with their own endings."""

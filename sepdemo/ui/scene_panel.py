@@ -1,6 +1,7 @@
 """The pictures of mode visual, with a box on each player that the visitor can move, name or delete."""
 
 import math
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,17 +11,21 @@ import gradio as gr
 
 from ..errors import SepdemoError
 from ..jobs import visitors_frames
-from ..vision.networks import Report
+from ..progress import Report
 from ..vision.players import Box
 from ..vision.scene import Scene, look
 from .controls import HintControls
 from .events import HEAVY, INSTANT, PRIVATE, Values, shown_when
+from .recent import Recent
 from .shelf import Shelf
 from .views import message, panel, scene_view
+
+_MOST_PIXELS = 100_000_000  # of all visitors' pictures
 
 
 @dataclass(frozen=True)
 class Shown:
+    key: str  # one for each page
     source: tuple[list[str], float | None]  # the files and the time that the scene is of
     scene: Scene
     addresses: tuple[str, ...]  # of each view's picture
@@ -28,7 +33,8 @@ class Shown:
 
 class ScenePanel:
     def __init__(self, mix: gr.File, hints: HintControls) -> None:
-        self._mix, self._hints, self.shown = mix, hints, gr.State(None)
+        self._mix, self._hints, self.shown = mix, hints, gr.State(None)  # a key to the scenes
+        self._scenes = Recent[Shown](_MOST_PIXELS)
         with gr.Column(visible=False) as column:
             self._panel = panel("scene", scripts=["boxes.js", "scene.js"])
             with gr.Group(visible=False) as self._scrubber:
@@ -53,27 +59,32 @@ class ScenePanel:
         """The scene on the page, with its corrections, unless the pictures have changed since."""
         files = visitors_frames(values[self._hints.frames], values[self._mix])
         source = (files, None if values[self._pool] else values[self._time])
-        if values[self.shown] and values[self.shown].source == source:
-            return values[self.shown]
+        if (shown := self._scenes.get(values[self.shown])) and shown.source == source:
+            return shown
         scene, shelf = look(*source, report), Shelf(self._panel)
         folder = shelf.new_folder("views")
         pictures = [Path(folder, f"{number}.jpg") for number in range(len(scene.views))]
         for view, picture in zip(scene.views, pictures, strict=True):
             view.shown.save(picture, quality=90)
-        return Shown(source, scene, tuple(map(shelf.publish, pictures)))
+        return Shown(values[self.shown] or secrets.token_hex(16), source, scene, tuple(map(shelf.publish, pictures)))
 
     def scene_of(self, files: list[str], values: Values, report: Report) -> Scene:
-        shown = values[self.shown]
+        shown = self._scenes.get(values[self.shown])
         return shown.scene if shown and shown.source[0] == files else look(files, None, report)
 
     def show(self, shown: Shown, seats: Sequence[str | None] = ()) -> Values:
         """`seats` has each player's stem, once there are stems."""
         seconds = max(view.seconds for view in shown.scene.views)
-        changes = {self.shown: shown, self._panel: scene_view(shown.scene, shown.addresses, seats)}
+        changes = self._keep(shown, seats)
         # A slider refuses a value over its maximum, so it goes back to the start of a shorter video.
         reset: dict[str, Any] = {} if (shown.source[1] or math.inf) <= seconds + 0.1 else {"value": 0}
         scrubber = gr.update(maximum=max(0.1, round(seconds, 1)), **reset)
         return changes | {self._scrubber: gr.update(visible=bool(seconds)), self._time: scrubber}
+
+    def _keep(self, shown: Shown, seats: Sequence[str | None]) -> Values:
+        pixels = sum(frame.width * frame.height for view in shown.scene.views for frame in view.frames)
+        self._scenes.put(shown.key, shown, max(pixels, _MOST_PIXELS / 200))
+        return {self.shown: shown.key, self._panel: scene_view(shown.scene, shown.addresses, seats)}
 
     def _refresh(self, values: Values, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         if values[self._hints.mode] != "visual":
@@ -83,16 +94,16 @@ class ScenePanel:
         except SepdemoError as error:
             text = message(str(error), "error" if values[self._hints.frames] else "note")
             return {self._panel: text, self.shown: None, self._scrubber: gr.update(visible=False)}
-        return {self._panel: gr.skip()} if shown is values[self.shown] else self.show(shown)
+        return {self._panel: gr.skip()} if shown is self._scenes.get(values[self.shown]) else self.show(shown)
 
-    def _edit(self, shown: Shown | None, event: gr.EventData) -> Values:
+    def _edit(self, key: str | None, event: gr.EventData) -> Values:
         try:
-            if shown is None:
+            if (shown := self._scenes.get(key)) is None:
                 raise SepdemoError("These pictures have left the server's memory. Upload them again.")
             shown = replace(shown, scene=_edited(shown.scene, event._data))
         except SepdemoError as error:
             return {self._status: message(str(error), "error")}
-        return {self.shown: shown, self._panel: scene_view(shown.scene, shown.addresses, ())}
+        return self._keep(shown, ())
 
 
 def _edited(scene: Scene, edit: Any) -> Scene:

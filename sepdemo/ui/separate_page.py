@@ -11,8 +11,9 @@ from ..errors import Cancelled, SepdemoError
 from ..hints import AUTO, Hints
 from ..instruments import display_name
 from ..jobs import Job, run_job
-from ..vision.networks import Report
-from .cancelling import Cancellation
+from ..progress import Report, stop_if_cancelled, telling
+from .cache import cache_folder, make_room
+from .cancelling import CANCELLED
 from .clip_panel import CREDIT, ClipPanel, Example, examples
 from .controls import HintControls
 from .events import HEAVY, INSTANT, PRIVATE, Values
@@ -27,7 +28,7 @@ from .views import message, panel, scores_view
 
 class SeparatePage:
     def __init__(self, app: gr.Blocks, clip: ClipPanel, hints: HintControls) -> None:
-        self.clip, self.hints, self._cancellation = clip, hints, Cancellation()
+        self.clip, self.hints = clip, hints
         self._lay_out()
         self._connect()
         app.unload(self._leave)
@@ -77,12 +78,10 @@ class SeparatePage:
         hints = self.hints.suggest(mode, model, example.stems) | {self.hints.frames: frames}
         return self._begin() | self.clip.load(example) | hints
 
-    def _cancel(self, request: gr.Request) -> Values:
-        self._cancellation.cancel(request)
-        return {self.status: message("Cancelled."), self.stop: gr.update(interactive=False)}
+    def _cancel(self) -> Values:
+        return {self.status: message(CANCELLED), self.stop: gr.update(interactive=False)}
 
     def _leave(self, request: gr.Request) -> None:
-        self._cancellation.cancel(request)
         self.slider.slides.put(request.session_hash, None)
 
     def _separate(
@@ -95,9 +94,9 @@ class SeparatePage:
         idle: Values = {self.stop: gr.update(interactive=False)}
         shelf = Shelf(self.stems)
         try:
-            with self._cancellation.watch(request, progress) as report:
-                job, slide, shown = self._work(values, shelf, report)
-                report(1, "Drawing")
+            make_room()
+            job, slide, shown = self._work(values, shelf, progress)
+            stop_if_cancelled()
         except (Cancelled, SepdemoError) as error:
             shelf.clear()
             yield idle if isinstance(error, Cancelled) else idle | {self.status: message(str(error), "error")}
@@ -110,14 +109,13 @@ class SeparatePage:
         hints, model = self.hints.read(values, values[self.slider.alpha]), values[self.hints.model]
         seen = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
         hints = Hints("visual", scene=seen.scene) if seen else hints
-        job = run_job(
-            values[self.clip.mix], model, hints, self.clip.matches(values), report, True, self.hints.options(values)
-        )
+        truth, options = self.clip.matches(values), self.hints.options(values)
+        job = run_job(values[self.clip.mix], model, hints, truth, report, True, options, cache_folder())
         report(1, "Drawing")
         view, slide = StemsView(job, shelf), None
         if hints.query:
             slides = bool(hints.query.towards)
-            slide = Slide(job, view, QueryCharts(job.separation, slides, lambda done: report(done, "Charting")), slides)
+            slide = Slide(job, view, QueryCharts(job.separation, slides, telling(report, "Charting")), slides)
         shown = {
             self.status: message(_summary(job, model == AUTO)),
             self.stems: view.finish(job),

@@ -1,4 +1,4 @@
-"""Files for a browser. They are written straight into Gradio's cache, which serves them and deletes old ones."""
+"""Files for a browser. They are written straight into Gradio's cache, which serves them."""
 
 import secrets
 import shutil

@@ -9,14 +9,15 @@ import gradio as gr
 from gradio.components.plot import PlotData
 
 from ..charts.query import QueryCharts
-from ..engine import MOST_SAMPLES_KEPT
+from ..engine import MOST_SAMPLES_KEPT, Hearing
 from ..instruments import display_name
 from ..jobs import Job
 from .events import PRIVATE, Values
+from .recent import Recent
 from .stems_view import StemsView
 from .views import message, scores_view
 
-_MOST_VISITORS = 8
+_MOST_VISITORS = 16  # a clip counts once for each minute of stereo
 _AT_REST = 0.5  # seconds without a move, after which the residual, downloads and scores catch up
 
 
@@ -36,28 +37,23 @@ class Slide:
 
 
 class Slides:
-    """By visitor. The least recently moved go first, and the newest stays whatever its size."""
+    """By visitor. Decoders take most of the memory, so only the last few to move keep theirs."""
 
     def __init__(self) -> None:
-        self._slides: dict[str | None, Slide] = {}
-        self._lock = threading.Lock()
+        self._slides = Recent[Slide](_MOST_VISITORS)
+        self._quick = Recent[Hearing](MOST_SAMPLES_KEPT, Hearing.drop_decoders)
 
     def put(self, visitor: str | None, slide: Slide | None) -> None:
-        with self._lock:
-            self._slides.pop(visitor, None)
-            if slide:
-                self._slides[visitor] = slide
-            while len(self._slides) > _MOST_VISITORS or (len(self._slides) > 1 and self._size() > MOST_SAMPLES_KEPT):
-                del self._slides[next(iter(self._slides))]
+        self._slides.drop(visitor)
+        self._quick.drop(visitor)
+        if slide:
+            self._slides.put(visitor, slide, max(1, slide.job.mix.samples.size / MOST_SAMPLES_KEPT))
+            self.get(visitor)
 
     def get(self, visitor: str | None) -> Slide | None:
-        with self._lock:
-            if visitor in self._slides:
-                self._slides[visitor] = self._slides.pop(visitor)
-            return self._slides.get(visitor)
-
-    def _size(self) -> int:
-        return sum(slide.job.mix.samples.size for slide in self._slides.values())
+        if (slide := self._slides.get(visitor)) and (hearing := slide.job.separation.hearing).samples_kept:
+            self._quick.put(visitor, hearing, hearing.samples_kept)
+        return slide
 
 
 class SliderPanel:

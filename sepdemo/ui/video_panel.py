@@ -9,6 +9,7 @@ from ..audio.decode import read_audio
 from ..errors import SepdemoError
 from ..instruments import display_name
 from ..vision.video import is_video, with_sound
+from .cache import make_room
 from .events import HEAVY, PRIVATE, Values
 from .shelf import Shelf
 from .views import message, panel, video_view
@@ -41,11 +42,12 @@ class VideoPanel:
         }
 
     def _make(self, reel: Reel | None, part: str, progress: gr.Progress = gr.Progress()) -> str:  # noqa: B008 (as Gradio asks)
-        if reel is None or not reel.video.exists():
+        if reel is None or not (reel.video.exists() and reel.parts[part].exists()):
             return message("This video has left the server. Upload it and press Separate again.", "warning")
         try:
+            make_room()
             out = reel.shelf.new_folder("videos") / f"{part}.mp4"
-            with_sound(reel.video, read_audio(reel.parts[part]), out, progress)
+            with_sound(reel.video, read_audio(reel.parts[part], out.parent), out, progress)
         except SepdemoError as error:
             return message(str(error), "error")
         return video_view(reel.shelf.publish(out), part)

@@ -11,6 +11,7 @@ from ..audio.encode import FORMATS
 from ..instruments import COLOURS, STEMS, display_name
 from ..metrics import SLOW, TITLES, Scores, format_decibels, mean_scores
 from ..plots import RANGE, scale_colours
+from ..settings import settings
 from ..vision.players import is_clear
 from ..vision.scene import Scene
 
@@ -34,6 +35,13 @@ def panel(name: str | None, value: Any = "", scripts: Sequence[str] = (), **opti
 
 def message(text: str, kind: str = "note") -> str:
     return render("message.html", text=text, kind=kind)
+
+
+def storage_warning() -> None:
+    """Lays one out, if work that is stored on this server can be lost."""
+    if not settings().persistent:
+        text = "This server loses all clips, annotations and ratings when it restarts. Export yours before you leave."
+        panel(None, message(text, "warning"))
 
 
 def scene_view(scene: Scene, addresses: Sequence[str], seats: Sequence[str | None]) -> str:

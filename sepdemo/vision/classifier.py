@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..files import bundled
-from .networks import Description, Report, describe
+from ..progress import Report
+from .networks import Description, describe
 
 # The weight of each ImageNet class. It has no clarinet and no tuba, and calls them oboes and cornets.
 _IMAGENET: dict[str, dict[int, float]] = {

@@ -12,8 +12,7 @@ from torch import Tensor, nn
 
 from ..errors import SepdemoError
 from ..hub import fetch_file
-
-Report = Callable[[float, str], object]  # is told the fraction done, and of what; it may raise to cancel
+from ..progress import Report, stop_if_cancelled, telling
 
 _RESNET, _DETR = "timm/resnet50.a1_in1k", "facebook/detr-resnet-50"
 _SIDE, _DETR_SIDE, _PERSON = 224, 800, 1
@@ -37,6 +36,7 @@ def describe(pictures: Sequence[Image.Image], report: Report | None = None) -> D
     network: Any = _network(_RESNET, ["model.safetensors"], _build_resnet, report)
     features = []
     for number, picture in enumerate(pictures):
+        stop_if_cancelled()
         if report:
             report(number / len(pictures), "Looking at the players")
         features.append(network[0](square(picture))[0])
@@ -90,7 +90,7 @@ def _network(repository: str, names: list[str], build: Callable[[Path], nn.Modul
     with _lock:
         if repository not in _loaded:
             advice = "Pictures need it once. Go online, or name the instruments with labels."
-            progress = (lambda done: report(done, f"Downloading {repository}")) if report else None
+            progress = report and telling(report, f"Downloading {repository}")
             folder = [fetch_file(repository, name, advice, progress) for name in names][-1].parent
             if report:
                 report(0, f"Loading {repository}")

@@ -10,8 +10,8 @@ import pillow_heif
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from ..errors import SepdemoError
+from ..settings import settings
 
-MOST_PIXELS = 120_000_000
 LONGEST_SIDE = 1280  # that is kept; a player in a frame of this size still fills the classifier's input
 
 _FORMATS = ("JPEG", "PNG", "WEBP", "HEIF", "AVIF", "GIF", "BMP", "TIFF")  # not EPS, which would start Ghostscript
@@ -56,12 +56,12 @@ def read_picture(source: Any) -> Image.Image | None:
 
 
 def check_size(width: int, height: int, name: str) -> None:
-    if width * height > MOST_PIXELS:
+    if width * height > 1e6 * settings().max_megapixels:
         raise _too_large(name)
 
 
 def _too_large(name: str) -> SepdemoError:
-    return SepdemoError(f"{name} has over {MOST_PIXELS // 10**6} megapixels. Scale it down.")
+    return SepdemoError(f"{name} has over {settings().max_megapixels:g} megapixels. Scale it down.")
 
 
 def _from_array(source: Any) -> Image.Image:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from ..progress import Report
 from .classifier import classify, ranked
-from .networks import Report, Things, find_things
+from .networks import Things, find_things
 
 MOST_PLAYERS = 16
 

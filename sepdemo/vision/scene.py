@@ -9,9 +9,9 @@ from PIL import Image
 
 from ..errors import SepdemoError
 from ..instruments import parse_instrument
+from ..progress import Report
 from . import video
 from .classifier import classify
-from .networks import Report
 from .pictures import is_path, read_picture
 from .players import MOST_PLAYERS, Box, Sighting, find_players, is_clear, look_in
 

@@ -1,6 +1,6 @@
 """The frames of a video, and a copy of it with other sound."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -12,9 +12,10 @@ from PIL import Image
 
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
-from ..audio.containers import open_container
+from ..audio.containers import decoder_options, open_container
 from ..errors import SepdemoError
 from ..files import atomic_path
+from ..progress import Progress, ignore, stop_if_cancelled
 from .pictures import LONGEST_SIDE, check_size
 
 _COPIED = ("h264", "vp9", "av1")  # what both MP4 and browsers take; the rest are encoded afresh
@@ -51,6 +52,7 @@ def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) ->
     for earlier in (0, 2, 30):  # a stream with no index may seek to just past the key frame that it needs
         container.seek(max(0, wanted - int(earlier / tick)), stream=stream)
         for frame in container.decode(stream):
+            stop_if_cancelled()
             if (frame.pts or 0) > wanted:
                 shown = shown or (frame if earlier == 30 else None)
                 break
@@ -60,7 +62,7 @@ def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) ->
     return shown
 
 
-def with_sound(path: Path, sound: Audio, out: Path, progress: Callable[[float], object] = lambda done: None) -> Path:
+def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = ignore) -> Path:
     """Writes an MP4 of the video with `sound` in place of its own, starting where its own did."""
     length = max(duration(path), 1e-3)
     with (
@@ -76,6 +78,7 @@ def with_sound(path: Path, sound: Audio, out: Path, progress: Callable[[float], 
         track = target.add_stream("aac", rate, layout="stereo", bit_rate=192_000)
         for packet in (_copy if copied else _encode)(source, stream, target):
             progress(min(1.0, max(0.0, float((packet.pts or 0) * (packet.time_base or 0)) / length)))
+            stop_if_cancelled()
             target.mux(packet)
         target.mux(track.encode(_sound_frame(sound, rate, lead)) + track.encode())
     return out
@@ -140,6 +143,7 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
             if not streams:
                 raise unknown
             check_size(streams[0].width, streams[0].height, repr(path.name))
+            streams[0].codec_context.options = decoder_options()
             try:
                 yield container, streams[0]
             except av.FFmpegError as error:

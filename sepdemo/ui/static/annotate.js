@@ -197,6 +197,8 @@ element.addEventListener("change", told(async ({ target }) => {
   target.value = "";
   for (const file of chosen) {
     say(`Uploading ${files.length + 1} of ${chosen.length}…`);
+    const { mostMb } = one(".sep-desk").dataset;
+    if (file.size > mostMb * 1e6) throw new Error(`${file.name} is over this server's limit of ${mostMb} MB. Shorten or compress it.`);
     files.push((await upload(file)).path);
   }
   say("");

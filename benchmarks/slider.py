@@ -1,0 +1,62 @@
+"""Times the server's work for one slider move, on 30 seconds of stereo."""
+
+import statistics
+import time
+from collections.abc import Callable
+from functools import partial
+
+import gradio as gr
+import numpy as np
+import torch
+
+from sepdemo import zoo
+from sepdemo.audio.clip import Audio
+from sepdemo.audio.decode import read_audio
+from sepdemo.charts.query import QueryCharts
+from sepdemo.files import bundled
+from sepdemo.hints import read_hints
+from sepdemo.jobs import Job
+from sepdemo.pipeline import Separation
+from sepdemo.progress import ignore
+from sepdemo.ui.shelf import Shelf
+from sepdemo.ui.sliding import Slide, SliderPanel
+from sepdemo.ui.stems_view import StemsView
+
+SECONDS = 30
+
+
+def median_time(calls: list[Callable[[], object]]) -> float:
+    times = []
+    for call in calls:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def time_a_move(mix: Audio, model: str, query: str, towards: str) -> float:
+    with gr.Blocks(analytics_enabled=False):
+        panel, stems = SliderPanel(), gr.HTML()
+        panel.lay_out_nearest()
+        panel.connect(gr.HTML(), stems, gr.HTML())
+    separation, shelf = (
+        Separation(mix, zoo.load(model), read_hints(query=query, towards=towards), live=True),
+        Shelf(stems),
+    )
+    job = Job("benchmark", "query", separation, separation.result, 0, None, 0)
+    panel.show("visitor", Slide(job, StemsView(job, shelf), QueryCharts(separation, True, ignore), True))
+    try:
+        return median_time([partial(panel.move, n / 9, gr.Request(session_hash="visitor")) for n in range(1, 10)])
+    finally:
+        shelf.clear()
+
+
+if __name__ == "__main__":
+    print(f"Threads: {torch.get_num_threads()}")
+    for model, example, query, towards in (
+        ("chamber", "wind_trio", "flute", "bassoon"),
+        ("song", "song", "vocals", "drums"),
+    ):
+        samples, rate = read_audio(bundled("examples") / example / "mixture.flac")
+        mix = Audio(np.tile(samples, 6)[:, : SECONDS * rate].copy(), rate)
+        print(f"{model}: {1000 * time_a_move(mix, model, query, towards):.0f} ms")

@@ -1,0 +1,36 @@
+"""How much one visitor, and all together, may store. What is there already always stays."""
+
+import sqlite3
+from pathlib import Path
+
+from ..errors import SepdemoError
+from ..files import measure
+from ..settings import MEGABYTE, settings
+from .database import transaction
+
+MOST_TEXT_MB = 50  # apart from the files, so that a visitor with no room for clips can still annotate
+
+
+def check_room(folder: Path, owner: str, wanted: int) -> None:
+    """Before `wanted` more bytes of files are stored."""
+    with transaction(folder) as db:
+        rows = {kind: db.execute(f"SELECT id FROM {kind} WHERE owner = ?", [owner]) for kind in ("clips", "tests")}
+        own = [folder / kind / name for kind in rows for (name,) in rows[kind]]
+    limits = settings()
+    if wanted + sum(measure(each).size for each in own) > limits.max_visitor_mb * MEGABYTE:
+        raise SepdemoError(
+            f"That would take your stored clips and tests over this server's limit of {limits.max_visitor_mb:g} MB. "
+            "Export them, and delete some."
+        )
+    if wanted + measure(folder).size > limits.max_data_mb * MEGABYTE:
+        raise SepdemoError("This server's store is full. Export and delete some of your clips, or tell its host.")
+
+
+def text_size(db: sqlite3.Connection, owner: str) -> int:
+    query = "SELECT total(length(CAST(fields AS BLOB))) FROM annotations JOIN clips ON clip = clips.id WHERE owner = ?"
+    return int(db.execute(query, [owner]).fetchone()[0])
+
+
+def check_text(before: int, after: int) -> None:
+    if after > max(before, MOST_TEXT_MB * MEGABYTE):
+        raise SepdemoError(f"Your annotations would pass the limit of {MOST_TEXT_MB} MB. Export them, and delete some.")
