@@ -11,6 +11,7 @@ import urllib.request
 from pathlib import Path
 
 import pytest
+from gradio_client import Client
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
@@ -24,36 +25,49 @@ def cache(tmp_path_factory):
 
 
 class Server:
-    def __init__(self, folder, environment):
+    def __init__(self, folder, environment, command=(sys.executable, ROOT / "app.py")):
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             port = probe.getsockname()[1]
-        self.address, self._folder = f"http://127.0.0.1:{port}/", folder
+        self.address, self._folder, self._command = f"http://127.0.0.1:{port}/", folder, command
         settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(folder)}
-        self._environment = os.environ | settings | {"SEPDEMO_DATA": f"{folder}-data"} | environment
+        variables = os.environ | settings | {"SEPDEMO_DATA": f"{folder}-data"} | environment
+        self._environment = {name: value for name, value in variables.items() if value is not None}
 
     def start(self):
-        self._process = subprocess.Popen([sys.executable, ROOT / "app.py"], cwd=self._folder, env=self._environment)
+        self.process = subprocess.Popen(self._command, cwd=self._folder, env=self._environment)
         for _ in range(600):
-            assert self._process.poll() is None, "The app stopped."
+            assert self.process.poll() is None, "The app stopped."
             try:
                 return urllib.request.urlopen(self.address).close()
             except OSError:
                 time.sleep(0.2)
 
     def kill(self):
-        self._process.kill()
-        self._process.wait()
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def __exit__(self, *error):
+        self.kill()
+
+    def client(self, **options):
+        return Client(
+            self.address, verbose=False, download_files=f"{self._folder}-got", analytics_enabled=False, **options
+        )
 
 
 @pytest.fixture(scope="module")
 def server(cache, environment):
-    server = Server(cache, environment)
-    try:
-        server.start()
+    with Server(cache, environment) as server:
         yield server
-    finally:
-        server.kill()
 
 
 @pytest.fixture(scope="module")

@@ -99,8 +99,7 @@ class HTDemucs(Separator):
         stems = self.separate(heard, Plan(self.sources), chunk, rate)
 
         def decode(latent: Tensor) -> Tensor:
-            return torch.tensordot(
-                torch.from_numpy(closeness(latent.cpu().numpy(), self._means, 2)).to(stems), stems, 1
-            )
+            weights = closeness(latent.cpu().numpy(), self._means, 2)
+            return torch.tensordot(stems.new_tensor(weights), stems, 1)
 
         return decode

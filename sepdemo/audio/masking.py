@@ -74,7 +74,9 @@ def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Te
 
     def restored(samples: Tensor) -> Tensor:
         converted = resample(samples.flatten(0, -2).float().cpu().numpy(), own, grain)
-        return torch.from_numpy(fit_length(converted, chunk.shape[-1])).to(chunk).unflatten(0, samples.shape[:-1])
+        return (
+            torch.from_numpy(fit_length(converted, chunk.shape[-1])).to(chunk.device).unflatten(0, samples.shape[:-1])
+        )
 
     if grain <= own:
         return restored(stems)

@@ -20,6 +20,7 @@ def listen(clips: Sequence[Chunked]) -> Iterator[Any]:
     """If there is no GPU or no quota left, the CPU takes over where the GPU stopped."""
     seconds, done = sum(clip.audio.seconds for clip in clips), 0
     if seconds >= _WORTH_A_GPU or clips[0].model.large:
+        clips[0].model.fetch()  # or a download would spend the visitor's GPU time
         try:
             for saved in _listen_on_gpu(pickle.dumps(clips), seconds):
                 yield torch.load(io.BytesIO(saved), "cpu", weights_only=False)
