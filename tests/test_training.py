@@ -6,9 +6,12 @@ import pytest
 import torch
 from conftest import read_log, run_training, tone, training_folder
 from safetensors.torch import load_file
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import sepdemo
+from sepdemo.architectures import build
 from sepdemo.architectures.harmonics import LOWEST
+from sepdemo.training import precision
 from sepdemo.training.chamber_batches import clip_length, draw_batch
 from sepdemo.training.corpus import load_notes, load_phrases, load_stems
 from sepdemo.training.effects import LEAD_IN, Studio, Tone
@@ -17,6 +20,7 @@ from sepdemo.training.recipe import Recipe, read_recipe
 from sepdemo.training.recordings import track
 from sepdemo.training.sampler import Note, Player, perform
 from sepdemo.training.scores import load_scores
+from sepdemo.training.state import State
 
 RECIPE = """
 name = "tiny"
@@ -86,6 +90,41 @@ def test_a_resumed_run_is_the_same_run_and_dev_has_no_part_in_it(data, tmp_path)
     assert all(torch.equal(whole[name], paused[name]) for name in whole)
 
 
+def test_a_run_can_start_from_a_trained_model_and_replace_it(data, tmp_path, capsys):
+    credited = RECIPE + '[[credits]]\nsource = "Tones"\nterms = "CC0"'
+    assert train(data, tmp_path, "--steps", 3, recipe=credited) == 0
+    first = load_file(tmp_path / "model" / "model.safetensors")
+    shutil.rmtree(tmp_path / "run")
+    further = f"start_from = '{tmp_path / 'model'}'\nseed = 1\n" + RECIPE.replace("5e-3", "1e-9")
+    for steps in (1, 2):  # the second resumes, and must not count the first one's output as its start
+        assert train(data, tmp_path, "--steps", steps, recipe=further) == 0
+    torch.testing.assert_close(load_file(tmp_path / "model" / "model.safetensors"), first, atol=1e-4, rtol=0)
+    card = json.loads((tmp_path / "model" / "card.json").read_text())
+    assert (card["training"]["steps"], card["training"]["recipe"]["earlier"]["steps"]) == (5, 3)
+    assert card["data"] == [{"source": "Tones", "terms": "CC0"}]
+    assert train(data, tmp_path / "unfit", recipe='start_from = "song"' + RECIPE) == 1
+    assert "do not fit the recipe's network" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("native", [True, False])
+def test_bfloat16_is_used_only_where_it_is_native(monkeypatch, native):
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            kinds.update(each.dtype for each in args if isinstance(each, torch.Tensor))
+            return func(*args, **kwargs or {})
+
+    monkeypatch.setattr(precision, "has_bfloat16", lambda device: native)
+    kinds, model = set(), build("song", {"frames": 16, "widths": [8, 8, 8], "depth": 1})
+    state = State(model, read_recipe("song"))
+    with Watch():
+        with precision.mixed_precision(model.device, True):
+            assert (torch.eye(2) @ torch.eye(2)).dtype == (torch.bfloat16 if native else torch.float32)
+        sum(weight.sum() for weight in model.parameters()).backward()
+        kinds.clear()
+        state.advance()
+    assert (torch.bfloat16 in kinds) == native
+
+
 def test_a_failed_save_keeps_the_last_checkpoint(data, tmp_path, monkeypatch, capsys):
     def fill_the_disk(tensors, path, metadata):
         path.write_bytes(b"half")
@@ -103,7 +142,7 @@ def test_a_failed_save_keeps_the_last_checkpoint(data, tmp_path, monkeypatch, ca
 def test_an_option_added_since_a_checkpoint_does_not_stop_it_resuming():
     recipe = read_recipe("chamber")
     course = recipe.course()
-    del course["data"]["kits"]
+    del course["data"]["kits"], course["start_from"]
     assert recipe.changed_since(course) == []
 
 

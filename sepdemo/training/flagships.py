@@ -16,6 +16,7 @@ from ..instruments import SONG
 from . import chamber_batches, chamber_loss, effects, recordings, song_batches, song_loss
 from .atlas import Sound
 from .material import load_ensembles, load_songs, tone_of
+from .precision import mixed_precision
 from .recipe import Recipe
 from .task import Task
 
@@ -34,7 +35,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
 
     def losses(batch: chamber_batches.Batch, noise: Tensor) -> dict[str, Tensor]:
         levels = network.reader(batch.mix)
-        with torch.autocast(model.device.type, torch.bfloat16, enabled=schedule.fast):
+        with mixed_precision(model.device, schedule.fast):
             return chamber_loss.chamber_losses(network, batch, levels, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
@@ -56,7 +57,7 @@ def song_task(model: Song, recipe: Recipe, root: Path) -> Task:
         return batch, torch.from_numpy(rng.random((schedule.batch, song_batches.SOUNDS, LATENT + 2), np.float32))
 
     def losses(batch: song_batches.Batch, noise: Tensor) -> dict[str, Tensor]:
-        with torch.autocast(model.device.type, torch.bfloat16, enabled=schedule.fast):
+        with mixed_precision(model.device, schedule.fast):
             return song_loss.song_losses(network, batch, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:

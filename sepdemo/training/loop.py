@@ -24,6 +24,7 @@ from ..stand_ins import Pictures
 from ..team import Team, device
 from .atlas import draw_atlas
 from .recipe import Recipe
+from .start import start_from, with_history
 from .state import State
 from .task import Task
 from .tasks import make_task
@@ -56,7 +57,8 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
     model = build(recipe.architecture, recipe.model)
     with team.leader_first():
         model.load_pretrained()
-        state = State(model.to(device()), recipe)
+        earlier = start_from(recipe.start_from, model) if recipe.start_from else None
+        state = State(model.to(device()), recipe, earlier)
         if checkpoint.exists():
             state.restore(checkpoint)
         task = make_task(model, recipe, data)
@@ -161,6 +163,8 @@ def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, ru
         scores=_score(model, recipe, data, run, state.step),
         published=recipe.published,
     )
+    if state.earlier:
+        card = with_history(card, state.earlier)
     atlas = draw_atlas(model, task.sounds(np.random.default_rng(recipe.seed)), recipe.seed) if task.sounds else Atlas()
     zoo.save(out, zoo.Model(model, card, atlas))
     print(f"Wrote {out}")

@@ -36,7 +36,7 @@ class Schedule(Record):
     stop_after: NonNegativeInt = 0
     checkpoint_every: PositiveInt = 500
     score_every: PositiveInt = 5000
-    fast: bool = False  # bfloat16; for the flagships also torch.compile, which needs a C++ compiler
+    fast: bool = False  # bfloat16 if it is native; for the flagships also torch.compile, which needs a C++ compiler
 
     def rate(self, step: int) -> float:
         falling = (1 - step / self.steps) / self.decay if self.decay else 1
@@ -77,6 +77,7 @@ class Recipe(Record):
     description: str
     terms: str
     architecture: str
+    start_from: str | None = None  # a model of the zoo, or its folder, in place of random weights
     seed: NonNegativeInt = 0
     model: dict[str, Any]
     schedule: Schedule
@@ -89,14 +90,16 @@ class Recipe(Record):
 
     def course(self) -> dict[str, Any]:
         """All that must stay the same for a run to be resumed."""
-        fields = self.model_dump(mode="json", include={"architecture", "seed", "model", "data", "mixing", "loss"})
+        fixed = {"architecture", "start_from", "seed", "model", "data", "mixing", "loss"}
+        fields = self.model_dump(mode="json", include=fixed)
         free = {"steps", "checkpoint_every", "score_every", "fast"}
         return fields | {"schedule": self.schedule.model_dump(mode="json", exclude=free)}
 
     def changed_since(self, course: dict[str, Any]) -> list[str]:
         """The parts that differ from a saved `course`. An option that was added since counts as at its default."""
         schedule = course["schedule"] | {"steps": self.schedule.steps}
-        earlier = Recipe.model_validate(self.model_dump() | {"mixing": {}} | course | {"schedule": schedule}).course()
+        added: dict[str, Any] = {"mixing": {}, "start_from": None}
+        earlier = Recipe.model_validate(self.model_dump() | added | course | {"schedule": schedule}).course()
         return [key for key, value in self.course().items() if earlier[key] != value]
 
 

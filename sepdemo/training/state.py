@@ -12,15 +12,18 @@ from safetensors.torch import load_file, save_file
 from torch import nn
 
 from ..architectures.base import Separator
+from ..cards import Card
 from ..errors import SepdemoError
 from ..files import atomic_path
 from .plateau import Plateau
+from .precision import native_precision
 from .recipe import Recipe
 
 
 class State:
-    def __init__(self, model: Separator, recipe: Recipe) -> None:
+    def __init__(self, model: Separator, recipe: Recipe, earlier: Card | None = None) -> None:
         self.model, self.schedule, self._recipe = model, recipe.schedule, recipe
+        self.earlier = earlier  # of the model that the run started from
         self.average = copy.deepcopy(model).requires_grad_(False).eval()
         self.step, self.core_seconds = 0, 0.0
         self.plateau, muon = Plateau(), self.schedule.optimiser == "muon"
@@ -47,7 +50,8 @@ class State:
                 matrix.grad = None if weight.grad is None else weight.grad.reshape(matrix.shape)
             for optimiser in self._optimisers:
                 optimiser.param_groups[0]["lr"] = self.schedule.rate(self.step) / 2**self.plateau.halvings
-                optimiser.step()
+                with native_precision(self.model.device):
+                    optimiser.step()
         self.model.zero_grad()
         self.step += 1
         share = max(1 - self.schedule.average, 10 / (self.step + 9))  # young averages forget faster
@@ -61,7 +65,8 @@ class State:
             for index, moments in optimiser.state_dict()["state"].items():
                 tensors |= {f"optimiser{number}/{index}/{name}": value for name, value in moments.items()}
         counts = {"step": self.step, "core_seconds": self.core_seconds, "plateau": asdict(self.plateau)}
-        progress = json.dumps(counts | {"course": self._recipe.course()})
+        earlier = self.earlier and self.earlier.model_dump()
+        progress = json.dumps(counts | {"course": self._recipe.course(), "earlier": earlier})
         with atomic_path(path) as temporary:
             save_file({name: value.contiguous() for name, value in tensors.items()}, temporary, {"progress": progress})
 
@@ -86,6 +91,8 @@ class State:
                     index, name = key.split("/")
                     moments.setdefault(int(index), {})[name] = value
                 optimiser.load_state_dict({**optimiser.state_dict(), "state": moments})
+            if progress.get("earlier"):  # by now, this run's own output may have replaced that model
+                self.earlier = Card.model_validate(progress["earlier"])
         except (OSError, RuntimeError, SafetensorError, KeyError, TypeError, ValidationError) as error:
             raise SepdemoError(
                 f"The checkpoint {str(path)!r} is damaged. Delete it, or choose another --checkpoints, to start afresh."

@@ -17,6 +17,7 @@ from ...audio.clip import Audio
 from ...errors import SepdemoError
 from ...instruments import SONG
 from ..atlas import Sound
+from ..precision import mixed_precision
 from ..recipe import Recipe
 from ..task import Task
 from .batches import Batch, Mixer
@@ -44,7 +45,7 @@ def separating_task(model: OnePass, recipe: Recipe, root: Path) -> Task:
         return (mixer.batch(rng, schedule.batch, mixing.most_sources - last_stage + stage),)
 
     def losses(batch: Batch) -> dict[str, Tensor]:
-        with torch.autocast(model.device.type, torch.bfloat16, enabled=schedule.fast):
+        with mixed_precision(model.device, schedule.fast):
             if isinstance(model, WaveformModel):
                 known = waveform_losses(model, batch)
             else:
