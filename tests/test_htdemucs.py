@@ -3,6 +3,7 @@
 import hashlib
 import http.server
 import json
+import pickle
 import threading
 
 import numpy as np
@@ -16,6 +17,7 @@ from huggingface_hub import constants
 
 import sepdemo
 from sepdemo import SepdemoError, zoo
+from sepdemo.engine import Chunked, listen_here
 from sepdemo.errors import Cancelled
 
 FOUR = ["drums", "bass", "other", "vocals"]
@@ -120,6 +122,14 @@ def test_the_download_reports_progress_can_be_cancelled_and_happens_once(hub):
     assert seen[-1] == 1
     go_offline(hub)
     assert not sepdemo.separate((np.zeros(100), 44100), model="htdemucs").stems["bass"].any()
+
+
+@torch.inference_mode()
+def test_it_can_be_sent_to_a_gpus_process(hub, song):
+    clips = [Chunked(model := zoo.load("htdemucs").separator, song.mix)]
+    model.fetch()
+    go_offline(hub)
+    assert torch.equal(next(listen_here(pickle.loads(pickle.dumps(clips)))), next(listen_here(clips)))
 
 
 def test_offline_the_message_points_to_the_bundled_model(hub):

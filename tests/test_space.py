@@ -87,6 +87,14 @@ def test_importing_and_help_load_nothing_heavy(start):
     assert "sepdemo" in loaded and not {"gradio", "torch", "transformers", "sepdemo.vision"} & set(loaded)
 
 
+def test_the_apps_downloads_say_nothing_about_the_machine(monkeypatch, tmp_path):
+    monkeypatch.setenv("GRADIO_TEMP_DIR", str(tmp_path))
+    monkeypatch.delenv("HF_HUB_DISABLE_TELEMETRY", raising=False)
+    script = "import app, huggingface_hub.utils as hub; print(hub.build_hf_headers()['user-agent'])"
+    agent = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert "hf_hub" in agent and "torch" not in agent
+
+
 class Scheduler(BaseHTTPRequestHandler):
     """Lends a GPU once, and then says that the quota is used up."""
 
@@ -119,7 +127,7 @@ def test_zero_gpu_behind_a_login_gives_the_same_stems_with_and_without_quota(tmp
     with scheduler, Server(tmp_path, environment, [sys.executable, ROOT / "tests" / "zero_gpu_app.py"]) as server:
         for route in ("gradio_api/queue/join", "gradio_api/upload", "gradio_api/component_server"):
             assert httpx.post(server.address + route, json={"data": []}).status_code == 401
-        with pytest.raises(ValueError, match="login|credentials"):
+        with pytest.raises(ValueError, match=r"login|credentials"):
             server.client(auth=("host", "wrong"))
         client = server.client(auth=("host", "a pass: word"))
         for _ in range(2):

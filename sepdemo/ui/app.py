@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import gradio as gr
+import huggingface_hub.constants
 from starlette.middleware import Middleware
 
 from .. import engine
@@ -33,6 +34,7 @@ def build_app() -> gr.Blocks:
         from . import zero_gpu
 
         engine.listen = zero_gpu.listen
+    huggingface_hub.constants.HF_HUB_DISABLE_TELEMETRY = True  # Gradio sets its variable after it has been read
     public = settings().public
     cache_folder()  # before the components, which each note Gradio's
     watch(stop_dropped_event)
