@@ -39,10 +39,8 @@ def time_a_move(mix: Audio, model: str, query: str, towards: str) -> float:
         panel, stems = SliderPanel(), gr.HTML()
         panel.lay_out_nearest()
         panel.connect(gr.HTML(), stems, gr.HTML())
-    separation, shelf = (
-        Separation(mix, zoo.load(model), read_hints(query=query, towards=towards), live=True),
-        Shelf(stems),
-    )
+    separation = Separation(mix, zoo.load(model), read_hints(query=query, towards=towards), live=True)
+    shelf = Shelf(stems)
     job = Job("benchmark", "query", separation, separation.result, 0, None, 0)
     panel.show("visitor", Slide(job, StemsView(job, shelf), QueryCharts(separation, True, ignore), True))
     try:

@@ -37,14 +37,10 @@ def measure(
     for done, (data, model, mode) in enumerate(systems):
         progress(done / len(systems))
         pieces = score_pieces(model.separator, sets[data], mode, pictures=pictures, bss="sdr", baselines=False)
-        report, cost = (
-            summarise(pieces),
-            sum(p.work for p in pieces.values()) / sum(p.duration for p in pieces.values()),
-        )
-        scores = {key: report["mean"][key] for key in ("si_sdr", "si_sdri")} | {
-            "median_sdr": report["median_sdr"]["all"]
-        }
-        scores = {key: value and round(value, 2) for key, value in scores.items()}
+        report = summarise(pieces)
+        cost = sum(piece.work for piece in pieces.values()) / sum(piece.duration for piece in pieces.values())
+        found = report["mean"] | {"median_sdr": report["median_sdr"]["all"]}
+        scores = {key: found[key] and round(found[key], 2) for key in ("si_sdr", "si_sdri", "median_sdr")}
         entries.append(Entry(data=data, model=model.card.name, mode=mode, cost=float(f"{cost:.3g}"), **scores))
     return Leaderboard(entries=tuple(entries))
 

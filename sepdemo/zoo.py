@@ -95,6 +95,5 @@ def _load(folder: Path, name: str | None, changed: tuple[int, ...]) -> Model:
         raise SepdemoError(
             f"The weights in {str(folder)!r} are missing, damaged or another model's. Fetch or train them again."
         ) from error
-    return Model(
-        separator.eval().to(device()), card, read_record(Atlas, folder / _ATLAS) if "query" in card.modes else Atlas()
-    )
+    atlas = read_record(Atlas, folder / _ATLAS) if "query" in card.modes else Atlas()
+    return Model(separator.eval().to(device()), card, atlas)

@@ -50,10 +50,8 @@ def reshare(
     hops: int = 256,
 ) -> np.ndarray:
     """New stems (stems, channels, samples), chunk by chunk, from the complex spectra of `whole` and of the old ones."""
-    hop, scale = (
-        next_fast_len(round(hop_seconds * whole.rate), real=True),
-        np.float32(peak(whole.samples, *stems) + 1e-20),
-    )
+    hop = next_fast_len(round(hop_seconds * whole.rate), real=True)
+    scale = np.float32(peak(whole.samples, *stems) + 1e-20)
     chunks = Chunks(whole.samples.shape[-1], hops * hop, 0.1)
 
     def work(number: int) -> np.ndarray:

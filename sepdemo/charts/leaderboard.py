@@ -1,6 +1,6 @@
 """The chart of a leaderboard."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from html import escape
 
 from plotly import graph_objects as go
@@ -14,6 +14,7 @@ _MODE_MARKS = {
     "visual": ("#0d9488", "diamond"),
     "query": ("#e11d48", "triangle-up"),
 }
+_PLACES = ("top center", "middle right", "bottom center", "middle left")
 
 
 def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
@@ -27,10 +28,19 @@ def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
                 text=[escape(entry.model) if entry in best else "" for entry in rows],
                 hovertext=[escape(entry.model) for entry in rows],
                 mode="markers+text",
-                textposition="top center",
+                textposition=[_label_place(entry, best) for entry in rows],
                 marker={"color": colour, "symbol": symbol, "size": 10},
                 cliponaxis=False,
                 name=mode,
             )
     figure.update_xaxes(title="Times as fast as real time", type="log", **GRID)
     return figure.update_yaxes(title="SI-SDRi (dB)", **GRID)
+
+
+def _label_place(entry: Entry, labelled: Collection[Entry]) -> str:
+    """In a cluster of points, each label goes to another side."""
+    close_above = sum(
+        0.75 < other.cost / entry.cost < 1.33 and 0 < (other.si_sdri or 0) - (entry.si_sdri or 0) < 1
+        for other in labelled
+    )
+    return _PLACES[close_above % len(_PLACES)]

@@ -69,10 +69,8 @@ class Sequencer:
             track = tracks.setdefault(name or kind, Track(kind, hits[0].group, np.zeros(self.length, np.float32)))
             chances = np.resize(pick(rng, _GROOVES[kind], (3, 1, 1)[: len(_GROOVES[kind])]), len(groove.times))
             pattern = np.resize(rng.random(pick(rng, (8, 16, 32))), len(chances)) < chances
-            usual, ring = (
-                pick(rng, hits),
-                RATE * rng.uniform(*((0.1, 0.6) if kind in ("kick", "hi-hat") else (0.2, 1.5))),
-            )
+            usual = pick(rng, hits)
+            ring = RATE * rng.uniform(*((0.1, 0.6) if kind in ("kick", "hi-hat") else (0.2, 1.5)))
             gain *= 10 ** rng.normal(0, 0.2)
             for index in np.flatnonzero(pattern):
                 hit = pick(rng, hits) if rng.random() < (0.7 if kind == "tom" else 0.12) else usual
@@ -132,11 +130,9 @@ class Sequencer:
         bar = rng.random(16) < np.where(np.arange(16) % spacing, 0.04, rng.uniform(0.6, 1.2))
         bar[0] = True
         onsets = np.flatnonzero(np.resize(bar, len(groove.times)))
-        legato, fade, loose = (
-            min(1, rng.uniform(0.45, 1.4)),
-            RATE * rng.uniform(0.02, 0.12),
-            RATE * rng.uniform(0, 0.01),
-        )
+        legato = min(1, rng.uniform(0.45, 1.4))
+        fade = RATE * rng.uniform(0.02, 0.12)
+        loose = RATE * rng.uniform(0, 0.01)
         for number, (index, following) in enumerate(itertools.pairwise(onsets)):
             start = groove.times[index] + rng.normal(0, loose)
             held, gain = ring * legato * (groove.times[following] - groove.times[index]), rng.uniform(0.6, 1)

@@ -92,10 +92,8 @@ class ComparePage:
         for example, button in buttons.items():
             filled = [clip.mix, clip.stems, controls.labels, controls.frames, *busy]
             starts.append(button.click(functools.partial(self._load, example), None, filled, **INSTANT))
-        inputs, outputs = (
-            {*clip.inputs, *controls.inputs, scenes.shown},
-            [*busy, self._mixer, self._table, *self._charts.outputs],
-        )
+        inputs = {*clip.inputs, *controls.inputs, scenes.shown}
+        outputs = [*busy, self._mixer, self._table, *self._charts.outputs]
         options = {"trigger_mode": "always_last", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         runs = [start.success(self._compare, inputs, outputs, **options) for start in starts]
         self._stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
@@ -129,10 +127,8 @@ class ComparePage:
         systems = self._controls.systems(values, mix, labels or list(truth.stems if truth else ()))
         report(0, "Preparing")
         comparison = Comparison(mix, truth, labels)
-        view, results = (
-            ComparisonView(comparison, Path(values[self._clip.mix]).name, Shelf(self._mixer)),
-            comparison.results,
-        )
+        view = ComparisonView(comparison, Path(values[self._clip.mix]).name, Shelf(self._mixer))
+        results = comparison.results
         slow, failures = truth is not None and fits_bss(mix), []
         scene = functools.cache(lambda: self._scene(values, report))
         for system in sorted(systems, key=lambda system: system.mode != "none"):  # which may say who plays

@@ -43,15 +43,13 @@ class ListeningPage:
         self._title = gr.Textbox("Listening test", label="Title, which raters see", max_length=200)
         with gr.Row():
             adopt, create = gr.Button("Rate the current recording too"), gr.Button("Make the test", variant="primary")
-            stop = gr.Button("Stop making it", scale=0, min_width=150)
+            stop = gr.Button("Stop making it", scale=0, min_width=170)
         self._status = panel("listening-status", message("Choose clips and systems, and get a link for raters."))
         with gr.Column(visible=False) as self._results:
             self._test = gr.Dropdown([], allow_custom_value=True, label="Your tests")
             self._trusted = gr.Checkbox(label="Leave out raters who mark the hidden true stems low")
-            self._table, self._plot = (
-                panel("opinions"),
-                gr.Plot(show_label=False, label="Opinion against SI-SDR", elem_id="opinion-plot"),
-            )
+            self._table = panel("opinions")
+            self._plot = gr.Plot(show_label=False, label="Opinion against SI-SDR", elem_id="opinion-plot")
             with gr.Row():
                 refresh, delete = gr.Button("Refresh the results", size="sm"), gr.Button("Delete this test", size="sm")
                 self._sure = gr.Checkbox(label="Yes, delete it with its ratings", container=False)
