@@ -29,6 +29,7 @@ def test_the_front_matter_fits_the_requirements():
     assert card["sdk"] == "gradio" and card["sdk_version"] in needs["gradio"].specifier
     assert card["python_version"] in ("3.10", "3.12") and "2.11.0" in needs["torch"].specifier
     assert (ROOT / card["app_file"]).is_file() and len(card["short_description"]) <= 60
+    assert "2.11.1" not in needs["torchaudio"].specifier  # it does not load beside that torch
     assert "spaces" not in needs  # the platform pins its own
 
 
