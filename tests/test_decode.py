@@ -125,6 +125,12 @@ def test_browser_webm_without_a_duration(read):
     assert_is_the_tones(read(encode("webm", "libopus", options={"live": "1"})))
 
 
+def test_tags_in_another_code_page(read):
+    data = encode("matroska", "flac")
+    assert b"Lavf" in data
+    assert_is_the_tones(read(data.replace(b"Lavf", b"L\xe4\xff\xfe")))
+
+
 def test_the_sound_of_a_video(read):
     assert_is_the_tones(read(encode("mp4", "aac", picture="mpeg4")))
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import av
 
@@ -15,12 +15,14 @@ from .truncation import cut_short, ogg_is_cut, promised_seconds
 # Named one by one, so that a playlist in disguise cannot make FFmpeg open other files or addresses.
 _CONTAINERS = "mov,matroska,asf,mp3,aac,ogg,wav,w64,aiff,caf,flac,avi,mpegts,mpeg,flv,amr,ac3,eac3,wv,ape,au,dts"
 _SIGNATURES = (b"RIFF", b"FORM", b"fLaC", b"OggS", b"\x1aE\xdf\xa3")  # the last is Matroska and WebM
+# Tags need not be UTF-8. From version 19, PyAV accepts any, and has no option for it.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 
 def open_container(file: BinaryIO) -> av.container.InputContainer:
     file.seek(0)
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", **decoder_options()}
-    return av.open(Nameless(file), "r", options=options, metadata_errors="ignore")
+    return av.open(Nameless(file), "r", options=options, **_ANY_TAGS)
 
 
 def decoder_options() -> dict[str, str]:
