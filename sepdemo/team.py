@@ -2,6 +2,8 @@
 
 import atexit
 import datetime
+import gc
+import importlib
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -23,15 +25,27 @@ def device() -> torch.device:
     return torch.device("cuda", int(os.environ.get("LOCAL_RANK", 0)) % torch.cuda.device_count())
 
 
+def _join() -> None:
+    # Imported any later, its default arguments would hold on to the group for good.
+    importlib.import_module("torch.distributed.nn")
+    if gpu := device().type == "cuda":
+        torch.cuda.set_device(device())
+    distributed.init_process_group("cpu:gloo,cuda:nccl" if gpu else "gloo", timeout=_PATIENCE)
+    atexit.register(_leave)
+
+
+def _leave() -> None:
+    """Ends the group's threads. One that is still at work when Python shuts down aborts the process."""
+    gc.collect()
+    distributed.destroy_process_group()
+
+
 class Team:
     def __init__(self) -> None:
         self.rank, self.size = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
         self.leads = self.rank == 0
         if self.size > 1 and not distributed.is_initialized():
-            if gpu := device().type == "cuda":
-                torch.cuda.set_device(device())
-            distributed.init_process_group("cpu:gloo,cuda:nccl" if gpu else "gloo", timeout=_PATIENCE)
-            atexit.register(distributed.destroy_process_group)
+            _join()
 
     @contextmanager
     def leader_first(self) -> Iterator[None]:
