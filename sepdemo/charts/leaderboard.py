@@ -40,7 +40,7 @@ def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
 def _label_place(entry: Entry, labelled: Collection[Entry]) -> str:
     """In a cluster of points, each label goes to another side."""
     close_above = sum(
-        0.75 < other.cost / entry.cost < 1.33 and 0 < (other.si_sdri or 0) - (entry.si_sdri or 0) < 1
+        0.8 < other.cost / entry.cost < 1.25 and 0 < (other.si_sdri or 0) - (entry.si_sdri or 0) < 1
         for other in labelled
     )
     return _PLACES[close_above % len(_PLACES)]
