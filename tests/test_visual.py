@@ -13,7 +13,7 @@ import sepdemo
 from sepdemo import SepdemoError, zoo
 from sepdemo.cli import main
 from sepdemo.conditioning import Condition
-from sepdemo.conditioning.visual import HEARD, seat
+from sepdemo.conditioning.visual import HEARD, prefer_agreed, seat
 from sepdemo.engine import Hearing
 from sepdemo.instruments import CHAMBER, SONG
 from sepdemo.metrics import si_sdr
@@ -57,6 +57,19 @@ def test_people_become_players_and_the_distant_audience_does_not(monkeypatch):
 def test_the_audio_settles_look_alikes(heard, seats):
     evidence = {name: HEARD if name in heard else -HEARD for name in CHAMBER}
     assert sorted(seat([FIDDLE] * 3, CHAMBER, evidence)) == seats
+
+
+@pytest.mark.parametrize(
+    ("seats", "violin", "expected"),
+    [
+        (["viola"], 0.9, ["violin"]),
+        (["viola"], 0.7, ["viola"]),
+        (["viola", "violin"], 0.9, ["viola", "violin"]),
+        (["viola", "viola", None], 0.9, ["violin", "viola", None]),
+    ],
+)
+def test_a_look_alike_yields_when_picture_and_audio_agree(seats, violin, expected):
+    assert prefer_agreed(seats, [FIDDLE] * len(seats), {"violin": violin, "viola": 0.8}) == expected
 
 
 def test_instruments_map_to_the_song_stems():

@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from ..audio.masking import Spectrum
 from ..conditioning import Condition
-from ..conditioning.visual import HEARD, Chances, seat, stems_of
+from ..conditioning.visual import HEARD, Chances, prefer_agreed, seat, stems_of
 from ..instruments import CHAMBER
 from .base import Decoder, Plan, Separator
 from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
@@ -94,7 +94,7 @@ def _plan_by_sight(lineup: Lineup, seen: Sequence[Chances]) -> Plan:
     """A player whose picture is unclear, or shows an instrument that never sounds, gets one that nobody else has."""
     detected, presence = lineup.detect(), dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False))
     evidence = {name: HEARD * (1 if n in detected else presence[name] - 1) for n, name in enumerate(CHAMBER)}
-    seats = seat(seen, CHAMBER, evidence)
+    seats = prefer_agreed(seat(seen, CHAMBER, evidence), seen, presence)  # detection may keep the wrong look-alike
     heard = [name for name in stems_of(seats) if presence[name] > _UNHEARD]
     unclaimed = [CHAMBER[index] for index in lineup.detect(_indices(heard))[len(heard) :] if index < len(CHAMBER)]
     for number, name in enumerate(seats):

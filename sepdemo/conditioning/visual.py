@@ -36,5 +36,17 @@ def seat(players: Sequence[Chances], sources: Sequence[str], evidence: Mapping[s
     return [sources[chosen[number]] if number in chosen else None for number in range(len(players))]
 
 
+def prefer_agreed(
+    seats: Sequence[str | None], players: Sequence[Chances], presence: Mapping[str, float]
+) -> list[str | None]:
+    """Moves a player to the free stem that their picture shows, if the audio too finds it likelier than their seat."""
+    seats = list(seats)
+    for number, (name, chances) in enumerate(zip(seats, players, strict=True)):
+        shown = max(chances, key=chances.__getitem__, default="")
+        if name and shown not in seats and presence.get(shown, 0) > presence[name]:
+            seats[number] = shown
+    return seats
+
+
 def stems_of(seats: Sequence[str | None]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name in seats if name))
