@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST := build/newest
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint pytest
+.PHONY: run test test-quick test-newest lint pytest lock
 
 run: .venv/installed
 	$(BIN)/python app.py
@@ -16,17 +18,34 @@ lint: .venv/installed-dev
 
 # In the order of their names, so that the slow browser tests start first.
 pytest: .venv/installed-dev chromium
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+test-quick: .venv/installed-dev
+	$(PYTEST) -m "not browser"
+
+# What `pip install .` and a Space get: the newest releases in pyproject.toml's ranges, with no lock.
+test-newest:
+	$(PYTHON) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/pip install uv
+	$(NEWEST)/bin/uv pip install --python $(NEWEST) .
+	$(NEWEST)/bin/python -c "import app, timm; from transformers import DetrForObjectDetection"
+	$(NEWEST)/bin/sepdemo separate examples/wind_trio/mixture.flac --output $(NEWEST)/stems
+
+# Keeps each locked version that the ranges still allow. `make lock UPGRADE=--upgrade` takes the newest instead.
+lock: | $(BIN)/python
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.10 $(UPGRADE) \
+		--quiet --no-annotate --custom-compile-command "make lock" --output-file constraints.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --editable .
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --constraint constraints.txt --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --no-compile --editable '.[dev]'
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --no-compile --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/installed
 
 # The browser tests use the Chromium on PATH. As root on Debian, a missing one is installed.
