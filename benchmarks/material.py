@@ -4,7 +4,7 @@ from pathlib import Path
 
 import soundfile
 
-from sepdemo.files import bundled
+from sepdemo.core.files import bundled
 
 EXAMPLES = {"chamber": "brass_quartet", "song": "song"}  # by the model that suits them
 

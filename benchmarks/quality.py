@@ -11,17 +11,18 @@ from scipy import signal
 
 import sepdemo
 from sepdemo import zoo
-from sepdemo.architectures import bands
+from sepdemo.architectures.song import bands
 from sepdemo.audio.clip import Audio, fit_length, resample
 from sepdemo.audio.decode import audio_files
 from sepdemo.conditioning import Condition
-from sepdemo.engine import Hearing, encode
-from sepdemo.hints import FLAGSHIPS, choose, read_hints
-from sepdemo.metrics import si_sdr
-from sepdemo.pieces import Piece, read_piece
-from sepdemo.pipeline import Separation
-from sepdemo.training.samples import load_hits, load_notes
-from sepdemo.training.sequencer import Sequencer
+from sepdemo.evaluation.metrics import si_sdr
+from sepdemo.evaluation.pieces import Piece, read_piece
+from sepdemo.separation.engine import Analysis, encode
+from sepdemo.separation.hints import read_hints
+from sepdemo.separation.model_choice import FLAGSHIPS, choose_model
+from sepdemo.separation.pipeline import Separation
+from sepdemo.training.synthesis.band_samples import load_hits, load_notes
+from sepdemo.training.synthesis.sequencer import Sequencer
 from sepdemo.vision.pictures import picture_files
 
 QUERY_SECONDS = 5
@@ -39,7 +40,7 @@ def mean_score(pairs: list[tuple[np.ndarray, np.ndarray]]) -> str:
 def choice_of_model(songs: list[Piece], ensembles: list[Piece]) -> None:
     models = [zoo.load(name) for name in FLAGSHIPS]
     for name, pieces in (("song", songs), ("chamber", ensembles)):
-        right = sum(choose(models, piece.mix).card.name == name for piece in pieces)
+        right = sum(choose_model(models, piece.mix).card.name == name for piece in pieces)
         print(f"Chose {name} for {right} of {len(pieces)} pieces that need it")
 
 
@@ -49,12 +50,12 @@ def pictures(pieces: list[Piece], photos: Path) -> None:
     for number, piece in enumerate(pieces):
         stems = {name: samples for name, samples in piece.stems.items() if picture_files(photos / name)}
         if len(stems) > 1:
-            hearing = Hearing(model, Audio(np.sum(list(stems.values()), 0), piece.mix.rate))
-            labelled = hearing.separate(Condition(tuple(stems)))[0]
+            analysis = Analysis(model, Audio(np.sum(list(stems.values()), 0), piece.mix.rate))
+            labelled = analysis.separate(Condition(tuple(stems)))[0]
             for turn in range(3):
                 files = [picture_files(photos / name) for name in stems]
                 seen = tuple(sepdemo.identify(each[(3 * number + turn) % len(each)]) for each in files)
-                found = hearing.separate(Condition(seen=seen))[0]
+                found = analysis.separate(Condition(player_probabilities=seen))[0]
                 by_sight += [(truth, found.get(name, 0 * truth)) for name, truth in stems.items()]
                 by_labels += [(truth, labelled[name]) for name, truth in stems.items()]
     print(f"{len(by_sight) // 3} stems by photos: {mean_score(by_sight)}; by labels {mean_score(by_labels)}")
@@ -63,10 +64,10 @@ def pictures(pieces: list[Piece], photos: Path) -> None:
 def queries_from_another_piece(pieces: list[Piece]) -> None:
     model, pairs = zoo.load("chamber").separator, []
     for piece, other in zip(pieces, pieces[1:] + pieces[:1], strict=True):
-        hearing = Hearing(model, piece.mix, keep_decoders=True)
+        analysis = Analysis(model, piece.mix, keep_decoders=True)
         for name, truth in piece.stems.items():
             query = Audio(other.stems[name][:, : QUERY_SECONDS * other.mix.rate], other.mix.rate)
-            pairs.append((truth, hearing.decode(encode(model, query))))
+            pairs.append((truth, analysis.decode(encode(model, query))))
     print(f"Bach10, a query from another piece: {mean_score(pairs)}")
 
 

@@ -13,14 +13,14 @@ from sepdemo import zoo
 from sepdemo.audio.clip import Audio
 from sepdemo.audio.decode import read_audio
 from sepdemo.charts.query import QueryCharts
-from sepdemo.files import bundled
-from sepdemo.hints import read_hints
-from sepdemo.jobs import Job
-from sepdemo.pipeline import Separation
-from sepdemo.progress import ignore
-from sepdemo.ui.shelf import Shelf
-from sepdemo.ui.sliding import Slide, SliderPanel
-from sepdemo.ui.stems_view import StemsView
+from sepdemo.core.files import bundled
+from sepdemo.core.progress import no_progress
+from sepdemo.separation.hints import read_hints
+from sepdemo.separation.pipeline import Separation
+from sepdemo.ui.jobs import Job
+from sepdemo.ui.player.stems_view import StemsView
+from sepdemo.ui.separate.slider_panel import SliderPanel, SliderSession
+from sepdemo.ui.shared.served_files import ServedFiles
 
 SECONDS = 30
 
@@ -40,13 +40,13 @@ def time_a_move(mix: Audio, model: str, query: str, towards: str) -> float:
         panel.lay_out_nearest()
         panel.connect(gr.HTML(), stems, gr.HTML())
     separation = Separation(mix, zoo.load(model), read_hints(query=query, towards=towards), live=True)
-    shelf = Shelf(stems)
+    served = ServedFiles(stems)
     job = Job("benchmark", "query", separation, separation.result, 0, None, 0)
-    panel.show("visitor", Slide(job, StemsView(job, shelf), QueryCharts(separation, True, ignore), True))
+    panel.show("visitor", SliderSession(job, StemsView(job, served), QueryCharts(separation, True, no_progress), True))
     try:
         return median_time([partial(panel.move, n / 9, gr.Request(session_hash="visitor")) for n in range(1, 10)])
     finally:
-        shelf.clear()
+        served.clear()
 
 
 if __name__ == "__main__":

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .errors import SepdemoError
+from .core.errors import SepdemoError
 
 if TYPE_CHECKING:
-    from .pipeline import separate
+    from .separation.pipeline import separate
     from .vision.scene import identify
 
 __all__ = ["SepdemoError", "identify", "models", "separate"]
@@ -20,7 +20,7 @@ def models() -> list[dict[str, Any]]:
 
 def __getattr__(name: str) -> Any:
     if name == "separate":  # on first use, so that `import sepdemo` does not wait for torch
-        from .pipeline import separate
+        from .separation.pipeline import separate
 
         return separate
     if name == "identify":

@@ -12,7 +12,7 @@ from hypothesis import settings
 
 from sepdemo.audio.decode import audio_files
 from sepdemo.cli import main
-from sepdemo.pieces import read_piece
+from sepdemo.evaluation.pieces import read_piece
 
 pytest_plugins = ["browsing"]
 
@@ -21,6 +21,20 @@ EXAMPLES = ROOT / "examples"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "browser: drives the app in Chromium, which is slow")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by marker
+def pytest_collection_modifyitems(items):
+    """Marks every test that uses the browser, and runs their files first, so that parallel runs end together."""
+    in_browser = [item for item in items if "browser" in item.fixturenames]
+    for item in in_browser:
+        item.add_marker("browser")
+    slow_files = {item.path for item in in_browser}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):

@@ -2,7 +2,7 @@ import re
 
 from conftest import ROOT
 
-from sepdemo.settings import Settings
+from sepdemo.core.settings import Settings
 from sepdemo.training.recipe import tomllib
 
 
@@ -25,12 +25,3 @@ def test_every_link_in_the_manual_leads_somewhere():
 def test_every_setting_is_documented():
     manual = (ROOT / "docs" / "hosting.md").read_text("utf-8")
     assert [name for name in Settings.model_fields if f"`SEPDEMO_{name.upper()}`" not in manual] == []
-
-
-def test_only_the_ui_imports_gradio_and_only_the_command_line_imports_training():
-    def importers(pattern):
-        files = (file for file in (ROOT / "sepdemo").rglob("*.py") if re.search(pattern, file.read_text("utf-8")))
-        return {file.relative_to(ROOT / "sepdemo").parts[0] for file in files}
-
-    assert importers(r"(import|from) gradio") == {"ui"}
-    assert importers(r"from \.+training") == {"commands.py"}

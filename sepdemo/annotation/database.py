@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ..errors import SepdemoError
-from ..settings import MEGABYTE, settings
+from ..core.errors import SepdemoError
+from ..core.settings import MEGABYTE, settings
 
 FILE = "sepdemo.sqlite"
 

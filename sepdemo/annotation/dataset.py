@@ -8,14 +8,14 @@ from pathlib import Path
 
 from ..audio.decode import read_audio
 from ..audio.encode import write_audio
-from ..errors import SepdemoError
-from ..instruments import CHAMBER
-from ..pieces import ACCOMPANIMENT, ESTIMATE, MIXTURE
-from ..text import csv_bytes
+from ..core.errors import SepdemoError
+from ..core.instruments import CHAMBER
+from ..evaluation.pieces import ACCOMPANIMENT, ESTIMATE, MIXTURE
+from ..formats.label_files import SUFFIXES, encode_label_file
+from ..formats.text import csv_bytes
 from .database import FILE, transaction
-from .files import SUFFIXES, label_file
 from .library import Clip, Library
-from .opinions import ratings_csv, read_ratings
+from .ratings import ratings_csv, read_ratings
 
 
 def write_dataset(out: Path, libraries: Iterable[Library]) -> int:
@@ -76,7 +76,7 @@ def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
         for each in annotations
     ]
     for suffix in SUFFIXES:
-        (folder / f"annotations.{suffix}").write_bytes(label_file(suffix, annotations, clip.name, clip.seconds))
+        (folder / f"annotations.{suffix}").write_bytes(encode_label_file(suffix, annotations, clip.name, clip.seconds))
     return folder
 
 

@@ -9,18 +9,18 @@ from torchaudio.functional import loudness
 
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
-from ..comparing import Comparison, System
-from ..metrics import si_sdr
-from ..pieces import Piece
-from ..pipeline import RESIDUAL
-from ..progress import Progress, stage
+from ..core.progress import Progress, stage
+from ..evaluation.comparison import Comparison, System
+from ..evaluation.metrics import si_sdr
+from ..evaluation.pieces import Piece
+from ..separation.pipeline import RESIDUAL
 from ..vision.scene import Scene
 
 TRUTH, ANCHOR = "True stem", "Mix"
 RATE, SECONDS = 44100, 8
 
 _LOUDNESS = -26.0  # LUFS
-_MOST_GAIN = 40.0  # dB; a stem that is all but silent stays so
+_MAX_GAIN = 40.0  # dB; a stem that is all but silent stays so
 
 
 class Excerpt(NamedTuple):
@@ -77,6 +77,6 @@ def _levelled(cuts: Mapping[str, np.ndarray], rate: int) -> dict[str, np.ndarray
         measured = float(loudness(torch.from_numpy(padded), RATE).nan_to_num(-200)) + 20 * np.log10(own / 0.3)
         count = np.arange(samples.shape[1])
         fades = np.minimum(1, np.minimum(count, count[::-1]) / (0.02 * RATE))
-        matched[title] = samples * fades * 10 ** (min(_MOST_GAIN, _LOUDNESS - measured) / 20)
+        matched[title] = samples * fades * 10 ** (min(_MAX_GAIN, _LOUDNESS - measured) / 20)
     loudest = max(1.0, *(float(np.abs(samples).max(initial=0)) for samples in matched.values()))
     return {title: (samples / loudest).astype(np.float32) for title, samples in matched.items()}

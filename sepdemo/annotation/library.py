@@ -13,13 +13,13 @@ from typing import Any, Literal, NamedTuple
 from ..audio.clip import Audio
 from ..audio.decode import read_audio
 from ..audio.encode import write_audio
-from ..audio.limits import Allowance
-from ..errors import SepdemoError
-from ..files import atomic_path, measure
-from ..pieces import ACCOMPANIMENT, Match, Piece, read_piece
+from ..audio.limits import AudioBudget
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path, disk_usage
+from ..evaluation.pieces import ACCOMPANIMENT, Piece, StemFile, read_piece
+from ..formats.annotations import Annotation, validate_annotation
 from . import quota
 from .database import data_folder, transaction
-from .records import Annotation, checked
 
 Kind = Literal["mix", "truth", "estimate", "picture"]
 
@@ -56,12 +56,12 @@ class Library:
         with transaction(self.folder) as db:
             return self._owned(db, clip)
 
-    def add_clip(self, file: Path, true_stems: Iterable[Match] = ()) -> Clip:
+    def add_clip(self, file: Path, true_stems: Iterable[StemFile] = ()) -> Clip:
         """Its files are whole before the database names them."""
-        self.check_room(measure(file).size)
-        mix, matches = read_audio(file, self.folder, Allowance()), list(true_stems)
-        if truth := read_piece(matches, mix, Allowance("true stems")) if matches else None:
-            self.check_room(measure(file).size + len(truth.sources()) * mix.samples.nbytes)
+        self.check_room(disk_usage(file).size)
+        mix, matches = read_audio(file, self.folder, AudioBudget()), list(true_stems)
+        if truth := read_piece(matches, mix, AudioBudget("true stems")) if matches else None:
+            self.check_room(disk_usage(file).size + len(truth.sources()) * mix.samples.nbytes)
         clip = Clip(secrets.token_hex(16), file.name.encode(errors="replace").decode(), mix.seconds, False)
         files = [("mix", "", self._store(clip.id, "", lambda path: shutil.copyfile(file, path)))]
         if truth:
@@ -99,8 +99,8 @@ class Library:
         mix, matches = read_audio(self.recording(clip), self.folder), self.true_stems(clip)
         return mix, read_piece(matches, mix) if matches else None
 
-    def true_stems(self, clip: str) -> list[Match]:
-        return [Match(each.path, name) for name, each in self.attachments(clip, "truth").items()]
+    def true_stems(self, clip: str) -> list[StemFile]:
+        return [StemFile(each.path, name) for name, each in self.attachments(clip, "truth").items()]
 
     def add_picture(self, clip: str, name: str, seconds: float, jpeg: bytes) -> None:
         self.check_room(len(jpeg))
@@ -113,7 +113,7 @@ class Library:
     def keep_estimates(self, clip: str, stems: Mapping[str, Audio], model: str) -> None:
         """In place of the last ones."""
         earlier = self.attachments(clip, "estimate")
-        freed = sum(measure(each.path).size for each in earlier.values())
+        freed = sum(disk_usage(each.path).size for each in earlier.values())
         self.check_room(sum(audio.samples.nbytes for audio in stems.values()) - freed)
         rows = [(clip, name, self._store_audio(clip, audio), model) for name, audio in stems.items()]
         with transaction(self.folder) as db:
@@ -142,7 +142,9 @@ class Library:
                 elif row is None and not {"start", "end", "label"} <= fields.keys():
                     raise SepdemoError("That annotation was deleted in another tab. Undo it there, or mark it again.")
                 else:
-                    text = checked({**json.loads(row[0] if row else "{}"), **fields}, "That").model_dump_json()
+                    text = validate_annotation(
+                        {**json.loads(row[0] if row else "{}"), **fields}, "That"
+                    ).model_dump_json()
                     upsert = "INSERT INTO annotations VALUES (?, ?, ?) ON CONFLICT (clip, id) DO UPDATE SET fields = ?"
                     db.execute(upsert, [*place, text, text])
             quota.check_text(before, quota.text_size(db, self.owner))

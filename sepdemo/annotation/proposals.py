@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..audio.clip import Audio
 from ..audio.scratch import blocks
-from .records import Annotation
+from ..formats.annotations import Annotation
 
 _STEP = 0.05  # seconds
 _BREATH, _SHORTEST = 15, 5  # steps: a shorter gap is bridged, and a shorter sound dropped

@@ -3,12 +3,12 @@
 import sqlite3
 from pathlib import Path
 
-from ..errors import SepdemoError
-from ..files import measure
-from ..settings import MEGABYTE, settings
+from ..core.errors import SepdemoError
+from ..core.files import disk_usage
+from ..core.settings import MEGABYTE, settings
 from .database import transaction
 
-MOST_TEXT_MB = 50  # apart from the files, so that a visitor with no room for clips can still annotate
+MAX_TEXT_MB = 50  # apart from the files, so that a visitor with no room for clips can still annotate
 
 
 def check_room(folder: Path, owner: str, wanted: int) -> None:
@@ -17,12 +17,12 @@ def check_room(folder: Path, owner: str, wanted: int) -> None:
         rows = {kind: db.execute(f"SELECT id FROM {kind} WHERE owner = ?", [owner]) for kind in ("clips", "tests")}
         own = [folder / kind / name for kind in rows for (name,) in rows[kind]]
     limits = settings()
-    if wanted + sum(measure(each).size for each in own) > limits.max_visitor_mb * MEGABYTE:
+    if wanted + sum(disk_usage(each).size for each in own) > limits.max_visitor_mb * MEGABYTE:
         raise SepdemoError(
             f"That would take your stored clips and tests over this server's limit of {limits.max_visitor_mb:g} MB. "
             "Export them, and delete some."
         )
-    if wanted + measure(folder).size > limits.max_data_mb * MEGABYTE:
+    if wanted + disk_usage(folder).size > limits.max_data_mb * MEGABYTE:
         raise SepdemoError("This server's store is full. Export and delete some of your clips, or tell its host.")
 
 
@@ -32,5 +32,5 @@ def text_size(db: sqlite3.Connection, owner: str) -> int:
 
 
 def check_text(before: int, after: int) -> None:
-    if after > max(before, MOST_TEXT_MB * MEGABYTE):
-        raise SepdemoError(f"Your annotations would pass the limit of {MOST_TEXT_MB} MB. Export them, and delete some.")
+    if after > max(before, MAX_TEXT_MB * MEGABYTE):
+        raise SepdemoError(f"Your annotations would pass the limit of {MAX_TEXT_MB} MB. Export them, and delete some.")

@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..cards import first_problem
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
+from ..core.records import first_problem
 from .base import Separator
-from .chamber import Chamber
+from .chamber.model import Chamber
 from .papers.conv_tasnet import ConvTasNet
 from .papers.cunet import CUNet
 from .papers.demucs import Demucs
@@ -16,7 +16,7 @@ from .papers.nmf import NMF
 from .papers.query_unet import QueryUNet
 from .papers.unet import SoundOfPixels, UNet
 from .papers.wave_unet import WaveUNet
-from .song import Song
+from .song.model import Song
 
 _ARCHITECTURES: dict[str, type[Separator]] = {
     "chamber": Chamber,

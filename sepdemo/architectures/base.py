@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 
 from ..conditioning import Condition
-from ..conditioning.visual import seat, stems_of
-from ..progress import Progress
+from ..conditioning.visual import assign_stems, distinct_stems
+from ..core.progress import Progress
 
 LATENT = 32
 
@@ -24,7 +24,7 @@ class Plan:
     stems: tuple[str, ...]
     presence: dict[str, float] = field(default_factory=dict)  # how sure it is that each source plays
     others_play: bool = False
-    seats: tuple[str | None, ...] = ()  # the stem of each player in the pictures
+    player_stems: tuple[str | None, ...] = ()  # the stem of each player in the pictures
     certainty: dict[str, float] = field(default_factory=dict)  # soft labels; a stem that is not here counts as 1
     hint: Tensor | None = None  # the condition, as the network takes it
 
@@ -38,8 +38,8 @@ class Separator(nn.Module, ABC):
     grain: int  # samples at `sample_rate`; chunks are a whole number of grains at any rate
     chunk_grains: int
     overlap = 0.5  # the least that neighbouring chunks share
-    listening_share = 0.5  # of the work, for progress bars
-    about_queries = "The target is what the query's latent picks out of the mix."
+    trunk_share = 0.5  # of the work, for progress bars
+    query_explanation = "The target is what the query's latent picks out of the mix."
     large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
     combines = False  # whether one pass can give several labels as one stem
 
@@ -51,24 +51,24 @@ class Separator(nn.Module, ABC):
         """Downloads the weights, if they are not bundled and not yet there."""
 
     @abstractmethod
-    def listen(self, chunk: Tensor) -> Any:
+    def extract_features(self, chunk: Tensor) -> Any:
         """Whatever the model makes of a chunk (channels, samples) at its own rate, before any hint."""
 
-    def plan(self, heard: Sequence[Any], condition: Condition) -> Plan:
-        if not condition.seen:
+    def plan(self, features: Sequence[Any], condition: Condition) -> Plan:
+        if not condition.player_probabilities:
             return Plan(condition.labels or self.sources)
-        seats = tuple(seat(condition.seen, self.sources, self.evidence(heard)))
-        return Plan(stems_of(seats), seats=seats)
+        player_stems = tuple(assign_stems(condition.player_probabilities, self.sources, self.evidence(features)))
+        return Plan(distinct_stems(player_stems), player_stems=player_stems)
 
-    def evidence(self, heard: Sequence[Any]) -> dict[str, float]:
+    def evidence(self, features: Sequence[Any]) -> dict[str, float]:
         """Log odds that sources play, which settle what a picture leaves open."""
         return {}
 
     @abstractmethod
-    def separate(self, heard: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+    def separate(self, features: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         """The same chunk at the input's rate (channels, samples) to (stems, channels, samples)."""
 
-    def ensemble_odds(self, heard: Any) -> float:
+    def ensemble_odds(self, features: Any) -> float:
         """Its evidence, as log odds, that a chunk is chamber music and not a song."""
         return 0.0
 
@@ -87,13 +87,13 @@ class Separator(nn.Module, ABC):
         return self
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
-        """The chunks of a query clip, as `listen` takes them, to a latent (LATENT,) of any length."""
+        """The chunks of a query clip, as `extract_features` takes them, to a latent (LATENT,) of any length."""
         raise NotImplementedError
 
     def mean_latents(self) -> Tensor:
         """(sources, LATENT), of any length."""
         raise NotImplementedError
 
-    def decoder(self, heard: Any, chunk: Tensor, rate: int) -> Decoder:
+    def decoder(self, features: Any, chunk: Tensor, rate: int) -> Decoder:
         """Does all the work on a chunk that does not depend on the latent, so that a slider move need not."""
         raise NotImplementedError

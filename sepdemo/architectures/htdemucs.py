@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..audio.channels import in_groups
+from ..audio.channels import run_in_channel_groups
 from ..audio.clip import fit_length, resample
 from ..conditioning.atlas import Atlas
-from ..conditioning.sphere import closeness
-from ..errors import SepdemoError
-from ..hub import fetch_file
-from ..instruments import SONG
-from ..progress import Progress, ignore
+from ..conditioning.latents import angular_weights
+from ..core.downloads import fetch_file
+from ..core.errors import SepdemoError
+from ..core.instruments import SONG
+from ..core.progress import Progress, no_progress
 from .base import Decoder, Plan, Separator
 
 # The package's loader imports whatever class a checkpoint names, so only these repositories are ever loaded.
@@ -28,14 +28,14 @@ _loading = threading.Lock()
 class HTDemucs(Separator):
     modes, sample_rate = ("none", "labels", "visual", "query"), 44100
     large = True
-    grain, chunk_grains, overlap, listening_share = 1764, 195, 0.25, 0.97  # its own 7.8 s and overlap
-    about_queries = (
+    grain, chunk_grains, overlap, trunk_share = 1764, 195, 0.25, 0.97  # its own 7.8 s and overlap
+    query_explanation = (
         "HT Demucs takes no query. The target is a blend of its whole stems, each weighted by how close it lies "
         "to the query in the latent space of the model song."
     )
 
     def __init__(self, name: str, guide: Separator, atlas: Atlas) -> None:
-        """Nothing is downloaded until `fetch` or `listen`. `guide` encodes queries, and `atlas` is its own."""
+        """Nothing is downloaded until `fetch` or the first use. `guide` encodes queries, and `atlas` is its own."""
         super().__init__()
         if name not in _RELEASES:
             raise SepdemoError(f"There is no HT Demucs called {name!r}. Choose from: {', '.join(_RELEASES)}.")
@@ -55,7 +55,7 @@ class HTDemucs(Separator):
         from demucs.hf import load_safetensors_model
 
         advice = f"The model {self._name!r} needs it once. Go online, or use the bundled model 'song'."
-        listing = fetch_file(self._repository, self._bag_file, advice, ignore)
+        listing = fetch_file(self._repository, self._bag_file, advice, no_progress)
         bag = yaml.safe_load(listing.read_bytes())
         files = [fetch_file(self._repository, f"{name}.safetensors", advice, progress) for name in bag["models"]]
         try:
@@ -67,7 +67,7 @@ class HTDemucs(Separator):
             ) from error
         return BagOfModels(models, bag.get("weights"), bag.get("segment")).eval().to(self.device)
 
-    def listen(self, chunk: Tensor) -> Tensor:
+    def extract_features(self, chunk: Tensor) -> Tensor:
         """(sources, channels, samples)."""
         from demucs.apply import apply_model
 
@@ -80,11 +80,11 @@ class HTDemucs(Separator):
             # With shifts it would be random, and the engine has already split the clip.
             return apply_model(self._bag, (pair / scale)[None], shifts=0, split=False)[0, order] * scale
 
-        return in_groups(chunk, 2, run)
+        return run_in_channel_groups(chunk, 2, run)
 
-    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+    def separate(self, features: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         length = chunk.shape[-1]
-        stems = (heard[self.sources.index(name)].cpu().numpy() for name in plan.stems)
+        stems = (features[self.sources.index(name)].cpu().numpy() for name in plan.stems)
         converted = [fit_length(resample(stem, self.grain, length // self.chunk_grains), length) for stem in stems]
         return torch.from_numpy(np.stack(converted)).to(chunk.device)
 
@@ -95,11 +95,11 @@ class HTDemucs(Separator):
     def mean_latents(self) -> Tensor:
         return torch.from_numpy(self._means)
 
-    def decoder(self, heard: Tensor, chunk: Tensor, rate: int) -> Decoder:
-        stems = self.separate(heard, Plan(self.sources), chunk, rate)
+    def decoder(self, features: Tensor, chunk: Tensor, rate: int) -> Decoder:
+        stems = self.separate(features, Plan(self.sources), chunk, rate)
 
         def decode(latent: Tensor) -> Tensor:
-            weights = closeness(latent.cpu().numpy(), self._means, 2)
+            weights = angular_weights(latent.cpu().numpy(), self._means, 2)
             return torch.tensordot(stems.new_tensor(weights), stems, 1)
 
         return decode

@@ -8,7 +8,7 @@ _STRETCH = 20  # seconds that are compared
 _SURE = 0.85  # the correlation of the two once they are aligned
 
 
-def lag_of(mix: np.ndarray, total: np.ndarray, rate: int) -> int:
+def estimate_lag(mix: np.ndarray, total: np.ndarray, rate: int) -> int:
     """By how many samples a mix (channels, samples) is later than the sum of its stems, or 0 if that is unclear."""
     channel = int(np.abs(mix).max(1).argmax())
     start = max(0, int(np.abs(mix[channel]).argmax()) - _STRETCH * rate // 2)

@@ -12,7 +12,7 @@ def to_stereo(samples: np.ndarray) -> np.ndarray:
     return samples if len(samples) <= 2 else samples[:2] + np.float32(0.7) * samples[2:].sum(0)
 
 
-def in_groups(chunk: Tensor, size: int, run: Callable[[Tensor], Tensor]) -> Tensor:
+def run_in_channel_groups(chunk: Tensor, size: int, run: Callable[[Tensor], Tensor]) -> Tensor:
     """(channels, samples) to (outputs, channels, samples), through `run`, which takes one channel or two.
 
     A channel that is left over goes to both sides.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .scratch import let_go
+from .scratch import release_pages
 
 
 class Chunks:
@@ -25,7 +25,7 @@ class Chunks:
 
     def cut(self, samples: np.ndarray, number: int) -> np.ndarray:
         """(..., length) to one chunk (..., size), with silence where it reaches past the clip."""
-        let_go()
+        release_pages()
         in_clip, in_chunk = _shared(self.starts[number], self.size, self.length)
         chunk = np.zeros((*samples.shape[:-1], self.size), samples.dtype)
         chunk[..., in_chunk] = samples[..., in_clip]
@@ -34,7 +34,7 @@ class Chunks:
     def join(self, chunks: Iterable[np.ndarray], out: np.ndarray, gain: float | np.floating = 1) -> np.ndarray:
         """Cross-fades chunks (..., size) into `out` (..., length), which starts as zeros."""
         for start, chunk in zip(self.starts, chunks, strict=True):
-            let_go()
+            release_pages()
             in_clip, in_chunk = _shared(start, self.size, self.length)
             out[..., in_clip] += chunk[..., in_chunk] * (self._weights(start)[in_chunk] * gain)
         return out

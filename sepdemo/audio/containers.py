@@ -6,11 +6,11 @@ from typing import Any, BinaryIO
 
 import av
 
-from ..errors import SepdemoError
-from ..settings import settings
+from ..core.errors import SepdemoError
+from ..core.settings import settings
 from .clip import Audio, to_float
-from .gathering import Gathering
-from .truncation import cut_short, ogg_is_cut, promised_seconds
+from .decode_buffer import DecodeBuffer
+from .truncation import declared_seconds, ogg_is_truncated, truncated_error
 
 # Named one by one, so that a playlist in disguise cannot make FFmpeg open other files or addresses.
 _CONTAINERS = "mov,matroska,asf,mp3,aac,ogg,wav,w64,aiff,caf,flac,avi,mpegts,mpeg,flv,amr,ac3,eac3,wv,ape,au,dts"
@@ -22,7 +22,7 @@ _ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.
 def open_container(file: BinaryIO) -> av.container.InputContainer:
     file.seek(0)
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", **decoder_options()}
-    return av.open(Nameless(file), "r", options=options, **_ANY_TAGS)
+    return av.open(NamelessFile(file), "r", options=options, **_ANY_TAGS)
 
 
 def decoder_options() -> dict[str, str]:
@@ -30,14 +30,14 @@ def decoder_options() -> dict[str, str]:
     return {"max_pixels": str(round(1.1e6 * settings().max_megapixels))}  # decoders count their padding too
 
 
-def read_coded(file: BinaryIO, gathering: Gathering) -> Audio:
-    name = gathering.name
+def read_compressed(file: BinaryIO, buffer: DecodeBuffer) -> Audio:
+    name = buffer.name
     try:
         container = open_container(file)
     except av.FFmpegError as error:
         file.seek(0)
         if (header := file.read(8))[4:] == b"ftyp" or header[:4] in _SIGNATURES:
-            raise cut_short(name) from error
+            raise truncated_error(name) from error
         raise SepdemoError(f"{name} is not audio or video in a known format. Save it as WAV, FLAC or MP3.") from error
     with container:
         if not container.streams.audio:
@@ -45,23 +45,23 @@ def read_coded(file: BinaryIO, gathering: Gathering) -> Audio:
         stream = container.streams.best("audio")
         if not isinstance(stream, av.AudioStream) or stream.codec_context is None:
             raise SepdemoError(f"The sound in {name} is protected or in an unknown codec. Save it as WAV or FLAC.")
-        promised = promised_seconds(container, stream, file)
+        promised = declared_seconds(container, stream, file)
         try:
             for number, frame in enumerate(_decode(container, stream)):
                 if not number:
-                    gathering.expect(len(frame.samples), frame.rate, promised)
-                gathering.add(frame)
+                    buffer.expect(len(frame.samples), frame.rate, promised)
+                buffer.add(frame)
         except av.FFmpegError as error:
-            raise cut_short(name) from error
-        samples, rate = gathering.joined()
-        if samples.shape[1] / rate < 0.98 * promised - 0.25 or ogg_is_cut(container, file):
-            raise cut_short(name)
+            raise truncated_error(name) from error
+        samples, rate = buffer.joined()
+        if samples.shape[1] / rate < 0.98 * promised - 0.25 or ogg_is_truncated(container, file):
+            raise truncated_error(name)
         if "mov" in container.format.name and 0 < samples.shape[1] - round(promised * rate) < 2048:
             samples = samples[:, : round(promised * rate)]  # AAC pads its last frame
     return Audio(samples, rate)
 
 
-class Nameless:
+class NamelessFile:
     """Hides a file's name from the decoders, so that they go by the content alone."""
 
     def __init__(self, file: BinaryIO) -> None:

@@ -8,13 +8,13 @@ from typing import Any, BinaryIO
 import numpy as np
 import soundfile
 
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
 from .clip import Audio, to_float
-from .containers import Nameless, read_coded
-from .gathering import Gathering
-from .limits import MAX_CHANNELS, Allowance, check_format, too_large
-from .scratch import blocks, folder_of
-from .truncation import cut_short, promised_size
+from .containers import NamelessFile, read_compressed
+from .decode_buffer import DecodeBuffer
+from .limits import MAX_CHANNELS, AudioBudget, check_format, too_large_error
+from .scratch import blocks, scratch_folder_of
+from .truncation import declared_size, truncated_error
 
 _SUFFIXES = ".wav .wave .w64 .rf64 .flac .aif .aiff .aifc .caf .mp3 .m4a .aac .ogg .oga .opus .wma .webm .mka .wv"
 
@@ -35,19 +35,19 @@ def to_audio(source: Any) -> Audio:
     return _checked(_as_channels(samples), rate, "The audio")
 
 
-def read_audio(path: Path, scratch: Path | None = None, allowance: Allowance | None = None) -> Audio:
+def read_audio(path: Path, scratch: Path | None = None, budget: AudioBudget | None = None) -> Audio:
     """The sound of an audio or video file, whatever its extension says. If long, it is mapped from `scratch`."""
     name = repr(path.name)
-    gathering = functools.partial(Gathering, name, scratch, allowance)
+    buffer = functools.partial(DecodeBuffer, name, scratch, budget)
     try:
         with path.open("rb") as file:
             if not (size := os.fstat(file.fileno()).st_size):
                 raise SepdemoError(f"{name} is empty (0 bytes). Export or upload it again.")
-            if promised_size(file) > size + 8:
-                raise cut_short(name)
-            samples, rate = _read_plain(file, gathering()) or read_coded(file, gathering())
+            if declared_size(file) > size + 8:
+                raise truncated_error(name)
+            samples, rate = _read_plain(file, buffer()) or read_compressed(file, buffer())
     except MemoryError as error:
-        raise too_large(name) from error
+        raise too_large_error(name) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise SepdemoError(f"Cannot open {str(path)!r}: {cause}. Give the path of an audio or video file.") from error
@@ -73,22 +73,22 @@ def _checked(samples: np.ndarray, rate: Any, name: str) -> Audio:
         if not (finite := np.isfinite(samples[:, block])).all():
             seconds = (block.start + np.argmin(finite.all(0))) / rate
             raise SepdemoError(f"{name} has non-finite samples (NaN or infinity) at {seconds:.2f} s. Export it again.")
-    return Audio(samples if folder_of(samples) else np.ascontiguousarray(samples), int(rate))
+    return Audio(samples if scratch_folder_of(samples) else np.ascontiguousarray(samples), int(rate))
 
 
-def _read_plain(file: BinaryIO, gathering: Gathering) -> Audio | None:
+def _read_plain(file: BinaryIO, buffer: DecodeBuffer) -> Audio | None:
     """Uncompressed and FLAC files. None leaves the file to FFmpeg, which copes better with lossy streams."""
     file.seek(0)
     if file.read(4) not in (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b"fLaC"):
         return None
     file.seek(0)
     try:
-        with soundfile.SoundFile(Nameless(file)) as sound:
+        with soundfile.SoundFile(NamelessFile(file)) as sound:
             stated = sound.frames if sound.frames < 2**48 else 0  # a FLAC stream of unknown length claims the most
-            gathering.expect(sound.channels, sound.samplerate, stated / sound.samplerate)
+            buffer.expect(sound.channels, sound.samplerate, stated / sound.samplerate)
             while len(block := sound.read(1 << 17, "float32", always_2d=True)):
-                gathering.add(Audio(block.T, sound.samplerate))
+                buffer.add(Audio(block.T, sound.samplerate))
     except soundfile.SoundFileError:
         return None
-    audio = gathering.joined()
+    audio = buffer.joined()
     return audio if audio.samples.size else None

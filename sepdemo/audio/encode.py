@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from ..errors import SepdemoError
-from ..files import atomic_path
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path
 from .channels import to_stereo
 from .clip import Audio, resample_blocks
-from .scratch import blocks, folder_of, zeros
+from .scratch import blocks, scratch_folder_of, zeros
 
 FORMATS = {"wav": "FLOAT", "flac": "PCM_24", "mp3": "MPEG_LAYER_III"}  # float neither clips nor rounds
 
@@ -38,7 +38,7 @@ def fit_format(audio: Audio, suffix: str) -> Audio:
     samples, rate = audio
     if suffix == "mp3":
         new_rate = rate if rate in (32000, 44100) else 48000
-        out, end = zeros((min(2, len(samples)), round(audio.seconds * new_rate) or 1), folder_of(samples)), 0
+        out, end = zeros((min(2, len(samples)), round(audio.seconds * new_rate) or 1), scratch_folder_of(samples)), 0
         for piece in _as_stereo(audio, new_rate):
             out[:, end : end + piece.shape[1]] = piece
             end += piece.shape[1]

@@ -6,9 +6,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from ..errors import SepdemoError
-from ..settings import settings
-from .scratch import LONG
+from ..core.errors import SepdemoError
+from ..core.settings import settings
+from .scratch import MAX_SAMPLES_IN_MEMORY
 
 RATES = range(4000, 768001)
 MAX_CHANNELS = 32
@@ -28,18 +28,18 @@ def _check_channels(name: str, channels: int, most: int) -> None:
         raise SepdemoError(f"{name} has {channels} channels. Mix it down to {most} or fewer.")
 
 
-def place_for(name: str, samples: int, scratch: Path | None) -> Path | None:
+def scratch_folder_for(name: str, samples: int, scratch: Path | None) -> Path | None:
     """The `scratch` folder if the audio is long and fits there, or else None for memory."""
-    if samples <= LONG:
+    if samples <= MAX_SAMPLES_IN_MEMORY:
         return None
     if scratch and _COPIES_ON_DISK * 4 * samples < shutil.disk_usage(scratch).free:
         return scratch
     if _COPIES_IN_MEMORY * 4 * samples > _memory():
-        raise too_large(name)
+        raise too_large_error(name)
     return None
 
 
-def too_large(name: str) -> SepdemoError:
+def too_large_error(name: str) -> SepdemoError:
     return SepdemoError(f"{name} is too long for this machine's memory and disk. Cut it into shorter parts.")
 
 
@@ -53,7 +53,7 @@ def _memory() -> float:
     return min([os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *(cap for cap in caps if cap > 0)])
 
 
-class Allowance:
+class AudioBudget:
     """A host's limits, for one visitor's recording or for the `group` of files that go with it."""
 
     def __init__(self, group: str = "") -> None:

@@ -42,7 +42,7 @@ class Spectrum:
         return rows.flatten(1)[:, self._size // 2 :][:, : self._length]
 
 
-def reshare(
+def redistribute(
     whole: Audio,
     stems: Sequence[np.ndarray],
     share: Callable[[Tensor, Tensor], Tensor],
@@ -63,7 +63,7 @@ def reshare(
     return chunks.join(map(work, range(len(chunks))), zeros_like(whole.samples, len(stems)), scale)
 
 
-def carry_upward(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Tensor:
+def restore_input_rate(stems: Tensor, heard: Tensor, chunk: Tensor, grains: int) -> Tensor:
     """Takes the stems (stems, channels, samples) of `heard` back to the rate of the original `chunk`.
 
     What lies above their band is shared out in each frame as their top octave is. Both lengths are whole `grains`.
@@ -98,4 +98,4 @@ def ideal_stems(mix: Audio, sources: Sequence[np.ndarray], binary: bool) -> np.n
             return whole * torch.zeros_like(powers).scatter_(0, powers.max(0, keepdim=True).indices, 1)
         return whole * (powers / (powers.sum(0) + 1e-30))
 
-    return reshare(mix, sources, share, 0.032, min(1024, int(mix.seconds / 0.03) + 1))
+    return redistribute(mix, sources, share, 0.032, min(1024, int(mix.seconds / 0.03) + 1))

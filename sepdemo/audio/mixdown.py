@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import atomic_path
+from ..core.files import atomic_path
 from .clip import Audio, peak
 from .decode import read_audio
 from .encode import fit_format, write_audio

@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import SepdemoError
-from ..progress import stop_if_cancelled
+from ..core.errors import SepdemoError
+from ..core.progress import stop_if_cancelled
 
-LONG = 2**24  # samples over all channels, about three minutes of stereo; less stays in memory
+MAX_SAMPLES_IN_MEMORY = 2**24  # samples over all channels, about three minutes of stereo; less stays in memory
 
 _BLOCK = 2**20  # samples over all channels
 
@@ -49,7 +49,7 @@ def zeros(shape: tuple[int, ...], folder: Path | None) -> np.ndarray:
     return np.ndarray(shape, np.float32, mapped)
 
 
-def folder_of(samples: np.ndarray) -> Path | None:
+def scratch_folder_of(samples: np.ndarray) -> Path | None:
     """Where it is mapped from, or None if it is in memory."""
     owner: Any = samples
     while isinstance(owner, np.ndarray):
@@ -59,10 +59,10 @@ def folder_of(samples: np.ndarray) -> Path | None:
 
 def zeros_like(samples: np.ndarray, *leading: int) -> np.ndarray:
     """(*leading, *samples.shape)"""
-    return zeros((*leading, *samples.shape), folder_of(samples))
+    return zeros((*leading, *samples.shape), scratch_folder_of(samples))
 
 
-def let_go() -> None:
+def release_pages() -> None:
     """Between two steps of a long walk: stops cancelled work, and hands mapped pages back to the system."""
     stop_if_cancelled()
     if hasattr(mmap, "MADV_DONTNEED"):
@@ -77,7 +77,7 @@ def blocks(samples: np.ndarray, multiple: int = 1) -> Iterator[slice]:
     length = samples.shape[-1]
     step = multiple * max(1, _BLOCK * length // max(1, samples.size) // multiple)
     for start in range(0, length, step):
-        let_go()
+        release_pages()
         yield slice(start, min(start + step, length))
 
 
@@ -89,12 +89,12 @@ def combine(function: Callable[..., np.ndarray], *signals: np.ndarray) -> np.nda
     return out
 
 
-class Spool(Sequence[Any]):
+class SpooledList(Sequence[Any]):
     """A list that only grows. With a `folder`, its items wait in a file there once they are many."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder, self._entries, self._lock = folder, list[Any](), threading.Lock()
-        self._file = tempfile.SpooledTemporaryFile(4 * LONG, dir=str(folder) if folder else None)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(4 * MAX_SAMPLES_IN_MEMORY, dir=str(folder) if folder else None)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def append(self, item: Any) -> None:

@@ -7,17 +7,17 @@ from typing import BinaryIO
 
 import av
 
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
 
 _ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 _UNKNOWN_SIZE = 0x7F000000  # recorders that cannot seek back leave a size of zero, or at least this
 
 
-def cut_short(name: str) -> SepdemoError:
+def truncated_error(name: str) -> SepdemoError:
     return SepdemoError(f"{name} is truncated or damaged: it ends before its sound does. Copy or export it again.")
 
 
-def promised_size(file: BinaryIO) -> int:
+def declared_size(file: BinaryIO) -> int:
     """The size that a header gives its file, or 0 if it gives none."""
     header = file.read(4096)
     if header[:4] == b"RF64" or header[:6] == b"riff\x2e\x91":  # the second is Wave64
@@ -37,7 +37,7 @@ def promised_size(file: BinaryIO) -> int:
     return 0
 
 
-def promised_seconds(container: av.container.InputContainer, stream: av.AudioStream, file: BinaryIO) -> float:
+def declared_seconds(container: av.container.InputContainer, stream: av.AudioStream, file: BinaryIO) -> float:
     """The length that the file itself states, or 0 where FFmpeg would only be guessing from the bit rate."""
     kind = container.format.name
     if "matroska" in kind and (tag := re.fullmatch(r"(\d+):(\d+):(\d+\.\d+)", stream.metadata.get("DURATION", ""))):
@@ -58,7 +58,7 @@ def _has_frame_count(file: BinaryIO) -> bool:
     return bool(found)
 
 
-def ogg_is_cut(container: av.container.InputContainer, file: BinaryIO) -> bool:
+def ogg_is_truncated(container: av.container.InputContainer, file: BinaryIO) -> bool:
     """Ogg states no length, but a cut file ends in the middle of a page."""
     if container.format.name != "ogg":
         return False

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from .clip import Audio
-from .masking import reshare
+from .masking import redistribute
 
 
 def wiener(mix: Audio, stems: Sequence[np.ndarray], iterations: int) -> np.ndarray:
@@ -19,7 +19,7 @@ def wiener(mix: Audio, stems: Sequence[np.ndarray], iterations: int) -> np.ndarr
             estimates = _step(whole, estimates)
         return estimates[:-1]
 
-    return reshare(mix, stems, refine)
+    return redistribute(mix, stems, refine)
 
 
 def _step(mix: Tensor, sources: Tensor) -> Tensor:

@@ -4,9 +4,9 @@ from html import escape
 
 from plotly import graph_objects as go
 
-from ..comparing import MEAN, Results
-from ..instruments import COLOURS, display_name
-from ..metrics import READOUTS, TITLES
+from ..core.instruments import COLOURS, display_name
+from ..evaluation.comparison import MEAN, Results
+from ..evaluation.metrics import READOUTS, TITLES
 from .style import GRID, INK, blank
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
@@ -14,7 +14,7 @@ _MARKS = ("circle", "square", "diamond", "triangle-up", "x", "star", "cross")
 
 
 def metric_bars(results: Results, key: str) -> go.Figure:
-    figure, systems = blank((TITLES | READOUTS)[key] + " (dB)" * results.scored), list(results.framed())
+    figure, systems = blank((TITLES | READOUTS)[key] + " (dB)" * results.scored), list(results.with_baselines())
     for stem, rows in results.table().items():
         if stem != MEAN:
             values = [rows.get(system, {}).get(key) for system in systems]
@@ -45,7 +45,7 @@ def over_time(results: Results, stem: str) -> go.Figure:
 
 
 def leak_matrix(results: Results, system: str) -> go.Figure:
-    figure, leaks = blank(f"What went where: {escape(system)}"), results.framed()[system].leaks
+    figure, leaks = blank(f"What went where: {escape(system)}"), results.with_baselines()[system].leaks
     sources = list(next(iter(leaks.values()), ()))
     leaks = {name: leaks[name] for name in sources if name in leaks} | leaks  # so that right answers form a diagonal
     figure.add_heatmap(

@@ -5,7 +5,7 @@ from html import escape
 
 from plotly import graph_objects as go
 
-from ..leaderboard import Entry
+from ..evaluation.leaderboard import Entry
 from .style import GRID, blank
 
 _MODE_MARKS = {

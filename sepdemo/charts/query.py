@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..instruments import COLOURS, display_name
-from ..pipeline import Separation
-from ..progress import Progress
+from ..core.instruments import COLOURS, display_name
+from ..core.progress import Progress
+from ..separation.pipeline import Separation
 from .style import GRID, INK, blank
 
 Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longer than the rest of a slider move.
@@ -18,7 +18,7 @@ class QueryCharts:
         self._arc, self._atlas = separation.arc, separation.model.atlas
         self._map = self._draw_map(slides)
         alphas = np.linspace(0, 1, 11 if slides else 1)
-        gains = separation.hearing.source_gains(np.array([self._arc.at(alpha) for alpha in alphas]), progress)
+        gains = separation.analysis.source_gains(np.array([self._arc.at(alpha) for alpha in alphas]), progress)
         self._shares = _draw_shares(alphas, gains)
 
     def map_at(self, alpha: float) -> Chart:

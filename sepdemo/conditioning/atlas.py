@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..cards import Record
-from .sphere import closeness, unit
+from ..core.records import Record
+from .latents import angular_weights, unit
 
 
 class Example(Record):
@@ -45,5 +45,5 @@ class Atlas(Record):
 
     def place(self, latent: np.ndarray) -> tuple[float, float]:
         """t-SNE cannot place a new point, so it goes among the examples that it is nearest to."""
-        x, y = closeness(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
+        x, y = angular_weights(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
         return float(x), float(y)

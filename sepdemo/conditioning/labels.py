@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from ..errors import SepdemoError
-from ..instruments import parse_instrument
+from ..core.errors import SepdemoError
+from ..core.instruments import parse_instrument
 
 
 def read_labels(labels: str | Iterable[str]) -> tuple[str, ...]:

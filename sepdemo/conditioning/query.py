@@ -11,12 +11,12 @@ import numpy as np
 
 from ..audio.clip import Audio
 from ..audio.decode import read_audio, to_audio
-from ..audio.limits import Allowance
+from ..audio.limits import AudioBudget
 from ..audio.scratch import blocks
-from ..errors import SepdemoError
-from ..instruments import find_instrument
+from ..core.errors import SepdemoError
+from ..core.instruments import find_instrument
 
-MOST_REFINEMENTS = 5
+MAX_REFINEMENTS = 5
 
 _SILENT = 1e-4  # -80 dBFS, which is above the dither of a 16-bit file
 _TIME = r"\s*(?:(\d{1,4}):)?(\d{1,6}(?:\.\d*)?)\s*s?\s*"
@@ -55,8 +55,8 @@ class Query:
             raise SepdemoError(f"alpha is {self.alpha!r}. Give a number from 0 (the query) to 1 (towards).")
         if self.alpha and not self.towards:
             raise SepdemoError("alpha moves towards a second query, but there is none. Give `towards` too.")
-        if not isinstance(self.refine, numbers.Integral) or not 0 <= self.refine <= MOST_REFINEMENTS:
-            raise SepdemoError(f"refine is {self.refine!r}. Give a whole number from 0 to {MOST_REFINEMENTS}.")
+        if not isinstance(self.refine, numbers.Integral) or not 0 <= self.refine <= MAX_REFINEMENTS:
+            raise SepdemoError(f"refine is {self.refine!r}. Give a whole number from 0 to {MAX_REFINEMENTS}.")
 
     def check_spans(self, mix: Audio) -> None:
         for sound in self.sounds + self.towards:
@@ -83,9 +83,9 @@ def read_sounds(value: Any) -> tuple[Sound, ...]:
     return (read_clip(value),)
 
 
-def read_clip(source: Any, allowance: Allowance | None = None) -> Audio:
+def read_clip(source: Any, budget: AudioBudget | None = None) -> Audio:
     if isinstance(source, str | os.PathLike):
-        return _audible(read_audio(Path(source), allowance=allowance), f"The query {Path(source).name!r}")
+        return _audible(read_audio(Path(source), budget=budget), f"The query {Path(source).name!r}")
     return _audible(to_audio(source), "The query clip")
 
 

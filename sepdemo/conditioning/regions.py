@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ..annotation.files import read_label_file
-from ..annotation.records import checked
 from ..audio.clip import Audio
-from ..audio.masking import reshare
+from ..audio.masking import redistribute
 from ..audio.scratch import blocks, zeros_like
-from ..errors import SepdemoError
-from ..instruments import parse_instrument
+from ..core.errors import SepdemoError
+from ..core.instruments import parse_instrument
+from ..formats.annotations import validate_annotation
+from ..formats.label_files import read_label_file
 
 _FADE = 0.02  # seconds, inside each end of a region
 
@@ -42,7 +42,7 @@ def read_regions(given: Any) -> tuple[Region, ...]:
             raise SepdemoError(
                 'regions has the wrong form. Give a file, or a list like [(0, 4.5, "violin")].'
             ) from error
-        marks = {place: checked(fields, place) for place, fields in rows.items()}
+        marks = {place: validate_annotation(fields, place) for place, fields in rows.items()}
     if not marks:
         raise SepdemoError("There are no regions. Give at least one, with a start, a later end and an instrument.")
     regions = []
@@ -61,7 +61,7 @@ def check_regions(regions: Sequence[Region], mix: Audio) -> None:
         )
 
 
-def confine(stems: Mapping[str, np.ndarray], regions: Sequence[Region], mix: Audio) -> dict[str, np.ndarray]:
+def apply_regions(stems: Mapping[str, np.ndarray], regions: Sequence[Region], mix: Audio) -> dict[str, np.ndarray]:
     """Silences each stem outside its regions, and shares what it had there among those who do play."""
     spans = [_spans([each for each in regions if each.instrument == name], mix) for name in stems]
     kept, freed = zeros_like(mix.samples, len(stems)), zeros_like(mix.samples)
@@ -69,7 +69,7 @@ def confine(stems: Mapping[str, np.ndarray], regions: Sequence[Region], mix: Aud
         for stem, inside, own in zip(stems.values(), kept, spans, strict=True):
             inside[:, block] = stem[:, block] * _gate(own, block, mix)
             freed[:, block] += stem[:, block] - inside[:, block]
-    gained = reshare(Audio(freed, mix.rate), list(kept), _by_power)
+    gained = redistribute(Audio(freed, mix.rate), list(kept), _by_power)
     for block in blocks(freed):
         for inside, more, own in zip(kept, gained, spans, strict=True):
             inside[:, block] += more[:, block] * _gate(own, block, mix)

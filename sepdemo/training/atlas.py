@@ -10,9 +10,9 @@ from sklearn.manifold import TSNE
 from ..architectures.base import Separator
 from ..audio.clip import Audio
 from ..conditioning.atlas import Atlas, Example
-from ..conditioning.sphere import unit
-from ..engine import encode
-from ..metrics import level
+from ..conditioning.latents import unit
+from ..evaluation.metrics import level
+from ..separation.engine import encode
 
 _EACH_KIND = 24
 _QUIETEST = -35  # dBFS; the samples peak at about full scale, so anything below is a rest

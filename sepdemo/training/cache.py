@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from ..files import atomic_path
+from ..core.files import atomic_path
 
 
 def fingerprint(files: Iterable[Path]) -> list[tuple[str, int]]:

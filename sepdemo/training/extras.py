@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
 
 
 def require_extra(package: str) -> None:

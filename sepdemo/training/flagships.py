@@ -7,17 +7,21 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..architectures import bands
 from ..architectures.base import LATENT
-from ..architectures.chamber import Chamber
-from ..architectures.song import Song
+from ..architectures.chamber.model import Chamber
+from ..architectures.song import bands
+from ..architectures.song.model import Song
 from ..audio.clip import Audio
-from ..instruments import SONG
-from . import chamber_batches, chamber_loss, effects, recordings, song_batches, song_loss
+from ..core.instruments import SONG
 from .atlas import Sound
-from .material import load_ensembles, load_songs, tone_of
+from .chamber import batches as chamber_batches
+from .chamber import loss as chamber_loss
 from .precision import mixed_precision
 from .recipe import Recipe
+from .song import batches as song_batches
+from .song import loss as song_loss
+from .synthesis import effects, recordings
+from .synthesis.material import load_ensembles, load_songs, tone_of
 from .task import Task
 
 _AUDITIONS = 200  # songs drawn to fill the map
@@ -39,7 +43,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
             return chamber_loss.chamber_losses(network, batch, levels, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
-        for source, part in ensembles.auditions(rng):
+        for source, part in ensembles.solo_examples(rng):
             yield Sound(part.instrument, part.instrument, source, Audio(part.samples[None], recordings.RATE))
 
     return Task(draw, losses, sounds)
@@ -49,11 +53,11 @@ def song_task(model: Song, recipe: Recipe, root: Path) -> Task:
     data, schedule, length = recipe.data, recipe.schedule, song_batches.clip_length(model.frames)
     rendered, network = song_batches.LEAD_IN + length, model.network
     songs = load_songs(root, data, rendered)
-    desk = song_batches.Desk(np.random.default_rng(recipe.seed), length, tone_of(recipe.data))
+    mixer = song_batches.SongMixer(np.random.default_rng(recipe.seed), length, tone_of(recipe.data))
     score_masks = _compiled(recipe, song_loss.mask_losses, *network.encoder, *network.decoder)
 
     def draw(rng: np.random.Generator, stage: int) -> tuple[song_batches.Batch, Tensor]:
-        batch = song_batches.draw_batch(rng, songs, desk, schedule.batch)
+        batch = song_batches.draw_batch(rng, songs, mixer, schedule.batch)
         return batch, torch.from_numpy(rng.random((schedule.batch, song_batches.SOUNDS, LATENT + 2), np.float32))
 
     def losses(batch: song_batches.Batch, noise: Tensor) -> dict[str, Tensor]:

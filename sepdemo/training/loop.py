@@ -16,12 +16,12 @@ from tqdm import tqdm
 from .. import zoo
 from ..architectures import build
 from ..architectures.base import Separator
-from ..cards import Card, Score, Training
 from ..conditioning.atlas import Atlas
-from ..errors import SepdemoError
-from ..evaluation import evaluate
-from ..stand_ins import Pictures
-from ..team import Team, device
+from ..core.distributed import ProcessGroup, device
+from ..core.errors import SepdemoError
+from ..evaluation.scoring import evaluate
+from ..vision.instrument_photos import InstrumentPhotos
+from ..zoo.card import Card, Score, Training
 from .atlas import draw_atlas
 from .recipe import Recipe
 from .start import start_from, with_history
@@ -51,11 +51,11 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
     """
     if not data.is_dir():
         raise SepdemoError(f"The data folder {str(data)!r} does not exist. Check the path.")
-    team, schedule, checkpoint = Team(), recipe.schedule, run / "checkpoint.safetensors"
+    group, schedule, checkpoint = ProcessGroup(), recipe.schedule, run / "checkpoint.safetensors"
     torch.manual_seed(recipe.seed)
     torch.set_flush_denormal(True)
     model = build(recipe.architecture, recipe.model)
-    with team.leader_first():
+    with group.leader_first():
         model.load_pretrained()
         earlier = start_from(recipe.start_from, model) if recipe.start_from else None
         state = State(model.to(device()), recipe, earlier)
@@ -63,12 +63,12 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
             state.restore(checkpoint)
         task = make_task(model, recipe, data)
     step = _Step(model, task, recipe.loss)
-    shared, last = team.in_step(step), min(schedule.steps, schedule.steps if stop_at is None else stop_at)
+    shared, last = group.data_parallel(step), min(schedule.steps, schedule.steps if stop_at is None else stop_at)
     recent: list[dict[str, float]] = []
     clock = time.process_time()
-    with tqdm(desc=recipe.name, initial=state.step, total=last, disable=not team.leads, mininterval=1) as bar:
+    with tqdm(desc=recipe.name, initial=state.step, total=last, disable=not group.is_leader, mininterval=1) as bar:
         while state.step < last and not state.plateau.stopped:
-            rng = np.random.default_rng([recipe.seed, team.rank, state.step])
+            rng = np.random.default_rng([recipe.seed, group.rank, state.step])
             drawn = task.draw(rng, state.plateau.stage)
             torch.manual_seed(int(rng.integers(2**62)))  # for dropout and sampled latents
             total, losses = shared(*drawn)
@@ -80,18 +80,20 @@ def train(recipe: Recipe, data: Path, out: Path, run: Path, stop_at: int | None 
             if state.step % schedule.checkpoint_every == 0 or state.step == last:
                 means = {name: np.mean([row[name] for row in recent]) for name in recent[0]}
                 if task.draw_held_out and state.step % schedule.checkpoint_every == 0:
-                    means["held_out"] = np.mean(team.gather(_held_out_loss(step, task, state.plateau.stage, team.rank)))
+                    means["held_out"] = np.mean(
+                        group.gather(_held_out_loss(step, task, state.plateau.stage, group.rank))
+                    )
                     state.plateau.observe(state.step, float(means["held_out"]), schedule, task.last_stage)
-                state.core_seconds += sum(team.gather(time.process_time() - clock))
-                if team.leads:
+                state.core_seconds += sum(group.gather(time.process_time() - clock))
+                if group.is_leader:
                     state.save(checkpoint)
                     _log(run, state.step, means)
                 recent, clock = [], time.process_time()
-            if team.leads and state.step % schedule.score_every == 0 and state.step < schedule.steps:
+            if group.is_leader and state.step % schedule.score_every == 0 and state.step < schedule.steps:
                 _score(state.average, recipe, data, run, state.step)
                 clock = time.process_time()
-    if team.leads and (state.step >= schedule.steps or state.plateau.stopped):
-        _publish(state, task, recipe, data, out, run, team.size)
+    if group.is_leader and (state.step >= schedule.steps or state.plateau.stopped):
+        _publish(state, task, recipe, data, out, run, group.size)
 
 
 def _moved(value: Tensor | tuple, to: torch.device) -> Tensor | tuple:
@@ -127,7 +129,7 @@ def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -
     scores = []
     modes, pictures = [mode for mode in model.modes if mode != "visual"], None
     if not modes and recipe.dev and (data / "photos" / "dev").is_dir():
-        modes, pictures = ["visual"], Pictures(data / "photos" / "dev")
+        modes, pictures = ["visual"], InstrumentPhotos(data / "photos" / "dev")
     for (name, pattern), mode in itertools.product(recipe.dev.items(), modes):
         pieces = sorted(folder for folder in data.glob(pattern) if folder.is_dir())
         mean = evaluate(model, pieces, mode, pictures=pictures, bss=False, baselines=False)["mean"]["si_sdr"]

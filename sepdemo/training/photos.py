@@ -8,28 +8,28 @@ from safetensors.torch import save_file
 from torch import Tensor
 from torch.nn import functional as F
 
-from ..errors import SepdemoError
-from ..files import atomic_path
-from ..vision.classifier import HEAD_FILE, PHOTOGRAPHED, Head, directions
-from ..vision.networks import Description, describe
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path
+from ..vision.classifier import HEAD_FILE, PHOTOGRAPHED, InstrumentHead, directions
+from ..vision.networks import ImageFeatures, image_features
 from ..vision.pictures import picture_files
 from ..vision.scene import read_view
 
 _WEIGHT_DECAY = 2e-5
 
 
-def read_photos(folder: Path) -> tuple[Description, Tensor]:
+def read_photos(folder: Path) -> tuple[ImageFeatures, Tensor]:
     """Of `<folder>/<instrument>/*`, with each one's index in PHOTOGRAPHED."""
     files = [picture_files(folder / name) for name in PHOTOGRAPHED]
     if not all(files):
         raise SepdemoError(f"{str(folder)!r} lacks photos. Give it a folder for each of: {', '.join(PHOTOGRAPHED)}.")
-    seen = describe([read_view(file).shown for group in files for file in group])
+    seen = image_features([read_view(file).shown for group in files for file in group])
     answers = torch.tensor([index for index, group in enumerate(files) for _ in group])
-    return Description(*(field.clone() for field in seen)), answers
+    return ImageFeatures(*(field.clone() for field in seen)), answers
 
 
-def fit_head(seen: Description, answers: Tensor) -> Head:
-    head = Head()
+def fit_head(seen: ImageFeatures, answers: Tensor) -> InstrumentHead:
+    head = InstrumentHead()
     head.typical.copy_(F.normalize(F.one_hot(answers).float().T @ directions(seen.features), dim=-1))
     optimiser = torch.optim.LBFGS(head.parameters(), max_iter=60, line_search_fn="strong_wolfe")
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError
 
-from ..cards import Credit, Published, Record, first_problem
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
+from ..core.records import Record, first_problem
+from ..zoo.card import Credit, Published
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -2,8 +2,8 @@
 
 from .. import zoo
 from ..architectures.base import Separator
-from ..cards import Card
-from ..errors import SepdemoError
+from ..core.errors import SepdemoError
+from ..zoo.card import Card
 
 
 def start_from(name: str, model: Separator) -> Card:

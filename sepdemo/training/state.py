@@ -12,9 +12,9 @@ from safetensors.torch import load_file, save_file
 from torch import nn
 
 from ..architectures.base import Separator
-from ..cards import Card
-from ..errors import SepdemoError
-from ..files import atomic_path
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path
+from ..zoo.card import Card
 from .plateau import Plateau
 from .precision import native_precision
 from .recipe import Recipe

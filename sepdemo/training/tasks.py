@@ -3,23 +3,23 @@
 from pathlib import Path
 
 from ..architectures.base import Separator
-from ..architectures.chamber import Chamber
-from ..architectures.papers.base import OnePass
+from ..architectures.chamber.model import Chamber
+from ..architectures.papers.base import PaperModel
 from ..architectures.papers.nmf import NMF
-from ..architectures.song import Song
-from ..errors import SepdemoError
+from ..architectures.song.model import Song
+from ..core.errors import SepdemoError
 from .flagships import chamber_task, song_task
-from .papers.separating import separating_task
-from .papers.timbres import timbre_task
+from .papers.nmf_task import nmf_task
+from .papers.task import paper_task
 from .recipe import Recipe
 from .task import Task
 
 
 def make_task(model: Separator, recipe: Recipe, root: Path) -> Task:
     if isinstance(model, NMF):
-        return timbre_task(model, recipe, root)
-    if isinstance(model, OnePass):
-        return separating_task(model, recipe, root)
+        return nmf_task(model, recipe, root)
+    if isinstance(model, PaperModel):
+        return paper_task(model, recipe, root)
     if recipe.data.layout != "corpus":
         raise SepdemoError(f"{recipe.architecture!r} cannot read {recipe.data.layout}. Use the layout 'corpus'.")
     if isinstance(model, Chamber):

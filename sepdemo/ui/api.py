@@ -10,14 +10,15 @@ from .. import zoo
 from ..conditioning.labels import read_labels
 from ..conditioning.query import Query
 from ..conditioning.regions import read_regions
-from ..errors import SepdemoError
-from ..hints import AUTO, Hints
-from ..jobs import run_job, visitors_frames, visitors_sounds
-from ..options import Options
-from ..vision.scene import look
-from .cache import cache_folder, make_room
-from .events import HEAVY
-from .shelf import Shelf
+from ..core.errors import SepdemoError
+from ..separation.hints import Hints
+from ..separation.model_choice import AUTO
+from ..separation.options import Options
+from ..vision.scene import read_scene
+from .hosting.cache import cache_folder, ensure_cache_space
+from .jobs import read_visitor_sounds, run_job, visitor_frame_files
+from .shared.events import HEAVY
+from .shared.served_files import ServedFiles
 
 
 def add_endpoints() -> None:
@@ -61,7 +62,7 @@ def add_endpoints() -> None:
     ) -> tuple[list[str], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
-            sounds, second = visitors_sounds(query, query_clips), visitors_sounds(towards, towards_clips)
+            sounds, second = read_visitor_sounds(query, query_clips), read_visitor_sounds(towards, towards_clips)
             given = {
                 "labels": labels or combine or regions,
                 "query": sounds or second or alpha or refine,
@@ -78,14 +79,14 @@ def add_endpoints() -> None:
                 mode,
                 read_labels(labels or [span.instrument for span in spans]) if mode == "labels" else (),
                 Query(sounds, second, alpha, refine) if mode == "query" else None,
-                look(visitors_frames(frames, mix)) if mode == "visual" else None,
+                read_scene(visitor_frame_files(frames, mix)) if mode == "visual" else None,
                 combine,
                 spans,
             )
-            make_room()
+            ensure_cache_space()
             truth, options = list(map(Path, true_stems or ())), Options(wiener, shifts)
             job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder())
-            written = list(map(str, job.write_stems(Shelf(stems).new_folder("stems"))))
+            written = list(map(str, job.write_stems(ServedFiles(stems).new_folder("stems"))))
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}
             details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": job.warnings()}
             return written, summary | details

@@ -1,43 +1,42 @@
 """Puts the pages together and serves them."""
 
-from pathlib import Path
 from typing import Any
 
 import gradio as gr
 import huggingface_hub.constants
 from starlette.middleware import Middleware
 
-from .. import engine
-from ..errors import SepdemoError
-from ..progress import watch
-from ..settings import MEGABYTE, on_zero_gpu, settings
-from .annotate_page import AnnotatePage, model_picker
+from ..core.errors import SepdemoError
+from ..core.progress import add_cancel_check
+from ..core.settings import MEGABYTE, on_zero_gpu, settings
+from ..separation import engine
+from .annotate.page import AnnotatePage, model_picker
 from .api import add_endpoints
-from .cache import DAY, cache_folder, keep_swept
-from .cancelling import stop_dropped_event
-from .clip_panel import ClipPanel
-from .compare_page import CompareControls, ComparePage
-from .controls import HintControls
-from .events import INSTANT
-from .gate import Gate
-from .listening_page import ListeningPage
-from .models_page import lay_out_models
-from .rating_panel import rating_panel
-from .separate_page import SeparatePage
+from .compare.page import CompareControls, ComparePage
+from .hosting.cache import DAY, cache_folder, start_sweeper
+from .hosting.cancelling import stop_dropped_event
+from .hosting.request_limits import RequestLimits
+from .listening.page import ListeningPage
+from .listening.rating_panel import rating_panel
+from .models.page import lay_out_models
+from .separate.controls import HintControls
+from .separate.page import SeparatePage
+from .shared.clip_panel import ClipPanel
+from .shared.events import INSTANT
+from .shared.views import read_script, style_sheets
 
-_MOST_WAITING, _MOST_SESSIONS = 100, 500
-_STATIC = Path(__file__).parent / "static"
+_MAX_WAITING, _MAX_SESSIONS = 100, 500
 
 
 def build_app() -> gr.Blocks:
     if on_zero_gpu():
-        from . import zero_gpu
+        from .hosting import zero_gpu
 
-        engine.listen = zero_gpu.listen
+        engine.extract_features = zero_gpu.extract_features
     huggingface_hub.constants.HF_HUB_DISABLE_TELEMETRY = True  # Gradio sets its variable after it has been read
     public = settings().public
     cache_folder()  # before the components, which each note Gradio's
-    watch(stop_dropped_event)
+    add_cancel_check(stop_dropped_event)
     # With delete_cache, Gradio empties the cache when the app stops.
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(DAY, DAY)) as app:
         gr.Markdown("# sepdemo")
@@ -45,7 +44,7 @@ def build_app() -> gr.Blocks:
         with gr.Row(elem_id="pages"):
             _lay_out_pages(app)
         add_endpoints()
-    return app.queue(max_size=_MOST_WAITING, api_open=not public)  # an open API has routes that pass the queue
+    return app.queue(max_size=_MAX_WAITING, api_open=not public)  # an open API has routes that pass the queue
 
 
 def _lay_out_pages(app: gr.Blocks) -> None:
@@ -81,18 +80,18 @@ def launch(app: gr.Blocks, **options: Any) -> None:
     fonts: dict[str, Any] = {"font": ["system-ui", "sans-serif"], "font_mono": ["ui-monospace", "monospace"]}
     theme = gr.themes.Default(primary_hue="violet", **fonts)  # system fonts need no network
     theme.set(body_text_color_subdued="*neutral_500")
-    head = f"<script>{(_STATIC / 'token.js').read_text(encoding='utf-8')}</script>"
-    look: dict[str, Any] = {"theme": theme, "css_paths": sorted(_STATIC.glob("*.css")), "head": head, "ssr_mode": False}
+    head = f"<script>{read_script('shared/visitor_key.js')}</script>"
+    look: dict[str, Any] = {"theme": theme, "css_paths": style_sheets(), "head": head, "ssr_mode": False}
     host = settings()
     bounds: dict[str, Any] = {
         "auth": (host.user, host.password) if host.user else None,
         "max_file_size": int(host.max_upload_mb * MEGABYTE),
-        "app_kwargs": {"middleware": [Middleware(Gate)]},
-        "state_session_capacity": _MOST_SESSIONS,
+        "app_kwargs": {"middleware": [Middleware(RequestLimits)]},
+        "state_session_capacity": _MAX_SESSIONS,
         "enable_monitoring": False,
         "run_history": False,
     }
-    keep_swept(app)
+    start_sweeper(app)
     try:
         app.launch(**look | bounds | options)
     except OSError as error:

@@ -9,9 +9,9 @@ from safetensors.torch import load_file
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ..files import bundled
-from ..progress import Report
-from .networks import Description, describe
+from ..core.files import bundled
+from ..core.progress import Report
+from .networks import ImageFeatures, image_features
 
 # The weight of each ImageNet class. It has no clarinet and no tuba, and calls them oboes and cornets.
 _IMAGENET: dict[str, dict[int, float]] = {
@@ -34,7 +34,7 @@ _SHARED = torch.eye(len(NAMES))  # the head has never seen an oboe, so what it c
 _SHARED[NAMES.index("clarinet"), [NAMES.index("clarinet"), NAMES.index("oboe")]] = torch.tensor([0.7, 0.3])
 
 
-class Head(nn.Module):
+class InstrumentHead(nn.Module):
     """It has seen product shots of ten instruments, so it has a say only as far as a picture is like those."""
 
     typical: Tensor  # (PHOTOGRAPHED, 2048): the unit mean features of each
@@ -44,12 +44,12 @@ class Head(nn.Module):
         self.weight = nn.Parameter(torch.zeros(len(PHOTOGRAPHED), 2048))
         self.register_buffer("typical", torch.zeros(len(PHOTOGRAPHED), 2048))
 
-    def logits(self, seen: Description) -> Tensor:
+    def logits(self, seen: ImageFeatures) -> Tensor:
         """(pictures, PHOTOGRAPHED)."""
         prior = (seen.imagenet @ _TO_NAMES[:, : len(PHOTOGRAPHED)] + 1e-4).log()
         return 0.5 * prior + directions(seen.features) @ self.weight.T
 
-    def forward(self, seen: Description) -> Tensor:
+    def forward(self, seen: ImageFeatures) -> Tensor:
         """Probabilities (pictures, NAMES). What they leave of 1 is the chance of no instrument."""
         imagenet = seen.imagenet @ _TO_NAMES
         own = F.pad(self.logits(seen).softmax(-1), (0, len(NAMES) - len(PHOTOGRAPHED)))
@@ -68,24 +68,24 @@ def directions(features: Tensor) -> Tensor:
 
 def classify(pictures: Sequence[Image.Image], report: Report | None = None) -> list[dict[str, float]]:
     """For each picture, the probability of each instrument, the likeliest first."""
-    seen = describe(pictures, report)
+    seen = image_features(pictures, report)
     with torch.inference_mode():
         return [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in _head()(seen).tolist()]
 
 
-def _with_look_alikes(chances: dict[str, float]) -> dict[str, float]:
+def _with_look_alikes(probabilities: dict[str, float]) -> dict[str, float]:
     for name, like in _LOOK_ALIKES.items():
-        chances[name] = _LOOK_ALIKE_SHARE * chances[like]
-        chances[like] -= chances[name]
-    return ranked(chances)
+        probabilities[name] = _LOOK_ALIKE_SHARE * probabilities[like]
+        probabilities[like] -= probabilities[name]
+    return ranked(probabilities)
 
 
-def ranked(chances: dict[str, float]) -> dict[str, float]:
-    return dict(sorted(chances.items(), key=lambda item: -item[1]))
+def ranked(probabilities: dict[str, float]) -> dict[str, float]:
+    return dict(sorted(probabilities.items(), key=lambda item: -item[1]))
 
 
 @functools.cache
-def _head() -> Head:
-    head = Head()
+def _head() -> InstrumentHead:
+    head = InstrumentHead()
     head.load_state_dict(load_file(HEAD_FILE))
     return head

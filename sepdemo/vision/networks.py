@@ -10,9 +10,9 @@ from PIL import Image, ImageOps
 from safetensors.torch import load_file
 from torch import Tensor, nn
 
-from ..errors import SepdemoError
-from ..hub import fetch_file
-from ..progress import Report, stop_if_cancelled, telling
+from ..core.downloads import fetch_file
+from ..core.errors import SepdemoError
+from ..core.progress import Report, labelled_progress, stop_if_cancelled
 
 _RESNET, _DETR = "timm/resnet50.a1_in1k", "facebook/detr-resnet-50"
 _SIDE, _DETR_SIDE, _PERSON = 224, 800, 1
@@ -20,42 +20,42 @@ _loaded: dict[str, nn.Module] = {}
 _lock = threading.Lock()
 
 
-class Description(NamedTuple):
+class ImageFeatures(NamedTuple):
     features: Tensor  # (pictures, 2048)
     imagenet: Tensor  # (pictures, 1000) probabilities
 
 
-class Things(NamedTuple):
+class DetectedObjects(NamedTuple):
     corners: Tensor  # (things, 4): left, top, right and bottom, as fractions of the picture
     person: Tensor  # (things,) probabilities
     anything: Tensor  # (things,) probabilities
 
 
 @torch.inference_mode()
-def describe(pictures: Sequence[Image.Image], report: Report | None = None) -> Description:
+def image_features(pictures: Sequence[Image.Image], report: Report | None = None) -> ImageFeatures:
     network: Any = _network(_RESNET, ["model.safetensors"], _build_resnet, report)
     features = []
     for number, picture in enumerate(pictures):
         stop_if_cancelled()
         if report:
             report(number / len(pictures), "Looking at the players")
-        features.append(network[0](square(picture))[0])
+        features.append(network[0](resnet_input(picture))[0])
     stacked = torch.stack(features)
-    return Description(stacked, network[1](stacked).softmax(-1))
+    return ImageFeatures(stacked, network[1](stacked).softmax(-1))
 
 
 @torch.inference_mode()
-def find_things(picture: Image.Image, report: Report | None = None) -> Things:
+def detect_objects(picture: Image.Image, report: Report | None = None) -> DetectedObjects:
     network = _network(_DETR, ["config.json", "model.safetensors"], _build_detr, report)
     if report:
         report(0, "Finding the players")
     output = network(pixel_values=_normalised(_fitted(picture, _DETR_SIDE)))
     classes, (centres, sizes) = output.logits[0].softmax(-1), output.pred_boxes[0].chunk(2, -1)
     corners = torch.cat([centres - sizes / 2, centres + sizes / 2], -1).clamp(0, 1)
-    return Things(corners, classes[:, _PERSON], 1 - classes[:, -1])
+    return DetectedObjects(corners, classes[:, _PERSON], 1 - classes[:, -1])
 
 
-def square(picture: Image.Image) -> Tensor:
+def resnet_input(picture: Image.Image) -> Tensor:
     """The ResNet's input (1, 3, side, side). It is padded and never cropped, or a flute would lose both its ends."""
     edge: Any = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
     return _normalised(ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge))
@@ -90,7 +90,7 @@ def _network(repository: str, names: list[str], build: Callable[[Path], nn.Modul
     with _lock:
         if repository not in _loaded:
             advice = "Pictures need it once. Go online, or name the instruments with labels."
-            progress = report and telling(report, f"Downloading {repository}")
+            progress = report and labelled_progress(report, f"Downloading {repository}")
             folder = [fetch_file(repository, name, advice, progress) for name in names][-1].parent
             if report:
                 report(0, f"Loading {repository}")

@@ -9,8 +9,8 @@ import numpy as np
 import pillow_heif
 from PIL import Image, ImageOps, UnidentifiedImageError
 
-from ..errors import SepdemoError
-from ..settings import settings
+from ..core.errors import SepdemoError
+from ..core.settings import settings
 
 LONGEST_SIDE = 1280  # that is kept; a player in a frame of this size still fills the classifier's input
 

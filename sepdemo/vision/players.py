@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from ..progress import Report
+from ..core.progress import Report
 from .classifier import classify, ranked
-from .networks import Things, find_things
+from .networks import DetectedObjects, detect_objects
 
-MOST_PLAYERS = 16
+MAX_PLAYERS = 16
 
 _CLEAR = 0.3  # the chance of any instrument at all
 _REACH = 0.25  # of a person's width: how far an instrument sticks out on each side
@@ -42,46 +42,48 @@ class Box(NamedTuple):
         return picture.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     box: Box
-    chances: dict[str, float]  # of each instrument, the likeliest first
+    probabilities: dict[str, float]  # of each instrument, the likeliest first
 
     @property
     def likeliest(self) -> str:
-        return next(iter(self.chances))
+        return next(iter(self.probabilities))
 
 
-def is_clear(chances: Mapping[str, float]) -> bool:
-    return sum(chances.values()) >= _CLEAR
+def is_clear(probabilities: Mapping[str, float]) -> bool:
+    return sum(probabilities.values()) >= _CLEAR
 
 
-def look_in(box: Box, frames: Sequence[Image.Image], report: Report | None = None) -> Sighting:
+def classify_box(box: Box, frames: Sequence[Image.Image], report: Report | None = None) -> Detection:
     """Frames count by how clearly they show an instrument, so that a title or a cut to the audience does no harm."""
     seen = classify([box.cut(frame) for frame in frames], report)
-    weights = [sum(chances.values()) + 1e-6 for chances in seen]
-    pooled = {name: float(np.average([chances[name] for chances in seen], weights=weights)) for name in seen[0]}
-    return Sighting(box, ranked(pooled))
+    weights = [sum(probabilities.values()) + 1e-6 for probabilities in seen]
+    pooled = {
+        name: float(np.average([probabilities[name] for probabilities in seen], weights=weights)) for name in seen[0]
+    }
+    return Detection(box, ranked(pooled))
 
 
-def find_players(shown: Image.Image, frames: Sequence[Image.Image], report: Report | None = None) -> list[Sighting]:
+def find_players(shown: Image.Image, frames: Sequence[Image.Image], report: Report | None = None) -> list[Detection]:
     """From left to right, in `shown`: people, or else instruments that stand apart, or else the whole frame."""
-    things, whole = find_things(shown, report), look_in(Box(), frames, report)
-    people = [look_in(box.grown(_REACH, 0.05), frames, report) for box in _people(things)]
-    if any(is_clear(person.chances) for person in people):
-        found = people if len(people) > 1 else [max(whole, *people, key=lambda each: sum(each.chances.values()))]
+    things, whole = detect_objects(shown, report), classify_box(Box(), frames, report)
+    people = [classify_box(box.grown(_REACH, 0.05), frames, report) for box in _people(things)]
+    if any(is_clear(person.probabilities) for person in people):
+        found = people if len(people) > 1 else [max(whole, *people, key=lambda each: sum(each.probabilities.values()))]
     else:
         apart = _different(_objects(things), shown, report) or _different(_columns(shown), shown, report)
-        found = [look_in(box, frames, report) for box in apart] or [whole]
+        found = [classify_box(box, frames, report) for box in apart] or [whole]
     return sorted(found, key=lambda each: each.box)
 
 
-def _people(things: Things) -> list[Box]:
+def _people(things: DetectedObjects) -> list[Box]:
     """Those who are much smaller than the largest are taken for the audience."""
     boxes = sorted(map(Box._make, things.corners[things.person > 0.85].tolist()), key=lambda box: -box.area)
-    return [box for box in boxes[:MOST_PLAYERS] if box.area > 0.15 * boxes[0].area]
+    return [box for box in boxes[:MAX_PLAYERS] if box.area > 0.15 * boxes[0].area]
 
 
-def _objects(things: Things) -> list[Box]:
+def _objects(things: DetectedObjects) -> list[Box]:
     """DETR knows no instruments, but faintly takes them for vases and handbags."""
     boxes: list[Box] = []
     for index in things.anything.argsort(descending=True)[:20]:
@@ -99,6 +101,6 @@ def _columns(picture: Image.Image) -> list[Box]:
 
 def _different(boxes: Sequence[Box], picture: Image.Image, report: Report | None) -> list[Box]:
     """The first box that surely shows each instrument, if there are several instruments."""
-    seen = [look_in(box, [picture], report) for box in boxes] if len(boxes) > 1 else []
-    by_name = {each.likeliest: each.box for each in reversed(seen) if each.chances[each.likeliest] > 0.6}
+    seen = [classify_box(box, [picture], report) for box in boxes] if len(boxes) > 1 else []
+    by_name = {each.likeliest: each.box for each in reversed(seen) if each.probabilities[each.likeliest] > 0.6}
     return list(by_name.values()) if len(by_name) > 1 else []

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from PIL import Image
 
-from ..errors import SepdemoError
-from ..instruments import parse_instrument
-from ..progress import Report
+from ..core.errors import SepdemoError
+from ..core.instruments import parse_instrument
+from ..core.progress import Report
 from . import video
 from .classifier import classify
 from .pictures import is_path, read_picture
-from .players import MOST_PLAYERS, Box, Sighting, find_players, is_clear, look_in
+from .players import MAX_PLAYERS, Box, Detection, classify_box, find_players, is_clear
 
 _POOLED = (0.1, 0.3, 0.5, 0.7, 0.9)  # of a video's length
 
@@ -33,12 +33,12 @@ class View(NamedTuple):
 
 class Player(NamedTuple):
     view: int
-    seen: Sighting
+    detection: Detection
     named: str | None = None  # by the user
 
     @property
-    def chances(self) -> dict[str, float]:
-        return {self.named: 1.0} if self.named else self.seen.chances
+    def probabilities(self) -> dict[str, float]:
+        return {self.named: 1.0} if self.named else self.detection.probabilities
 
 
 @dataclass(frozen=True)
@@ -48,12 +48,12 @@ class Scene:
 
     def with_box(self, view: int, box: Box, number: int | None = None) -> "Scene":
         """Adds a player, or moves the box of player `number`."""
-        if number is None and len(self.players) >= MOST_PLAYERS:
-            raise SepdemoError(f"There are {MOST_PLAYERS} boxes already. Delete one first.")
-        seen = look_in(box, self.views[view].frames)
+        if number is None and len(self.players) >= MAX_PLAYERS:
+            raise SepdemoError(f"There are {MAX_PLAYERS} boxes already. Delete one first.")
+        seen = classify_box(box, self.views[view].frames)
         if number is None:
             return replace(self, players=(*self.players, Player(view, seen)))
-        return self._changed(number, self.players[number]._replace(view=view, seen=seen))
+        return self._changed(number, self.players[number]._replace(view=view, detection=seen))
 
     def with_name(self, number: int, name: str | None) -> "Scene":
         return self._changed(number, self.players[number]._replace(named=parse_instrument(name) if name else None))
@@ -67,32 +67,34 @@ class Scene:
     def title(self, number: int) -> str:
         return f"Player {number + 1} (in {self.views[self.players[number].view].name!r})"
 
-    def chances(self) -> tuple[dict[str, float], ...]:
+    def probabilities(self) -> tuple[dict[str, float], ...]:
         """Of each player, if there is anything to go by."""
-        if not any(is_clear(player.chances) for player in self.players):
+        if not any(is_clear(player.probabilities) for player in self.players):
             names = ", ".join(repr(view.name) for view in self.views)
             raise SepdemoError(f"No instrument can be seen in {names}. Use a closer picture, or name the instruments.")
-        return tuple(player.chances for player in self.players)
+        return tuple(player.probabilities for player in self.players)
 
     def pictures(self) -> tuple[tuple[Image.Image, ...], ...]:
         """Each player's part of each frame."""
         return tuple(tuple(map(seen.box.cut, self.views[view].frames)) for view, seen, _ in self.players)
 
 
-def look(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
+def read_scene(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
     """Searches one picture or video for players. Each of several is one player.
 
     Of a video it takes the frame at `time`, or else pools several.
     """
     sources = list(frame) if isinstance(frame, list | tuple) else [frame]
-    if not 0 < len(sources) <= MOST_PLAYERS:
-        raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MOST_PLAYERS} pictures.")
+    if not 0 < len(sources) <= MAX_PLAYERS:
+        raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MAX_PLAYERS} pictures.")
     views = [read_view(source, time, number) for number, source in enumerate(sources)]
     views = [view._replace(clearest=_clearest(view.frames, report)) for view in views]
     if len(views) == 1:
         players = find_players(views[0].shown, views[0].frames, report)
         return Scene(tuple(views), tuple(Player(0, seen) for seen in players))
-    return Scene(tuple(views), tuple(Player(n, look_in(Box(), view.frames, report)) for n, view in enumerate(views)))
+    return Scene(
+        tuple(views), tuple(Player(n, classify_box(Box(), view.frames, report)) for n, view in enumerate(views))
+    )
 
 
 def identify(image: Any) -> dict[str, float]:
@@ -100,7 +102,7 @@ def identify(image: Any) -> dict[str, float]:
 
     They add up to less than 1, by the chance that it shows none. A video's frames are pooled.
     """
-    return look_in(Box(), read_view(image).frames).chances
+    return classify_box(Box(), read_view(image).frames).probabilities
 
 
 def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
@@ -113,5 +115,5 @@ def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
 
 
 def _clearest(frames: Sequence[Image.Image], report: Report | None) -> int:
-    clarity = [sum(chances.values()) for chances in classify(frames, report)] if len(frames) > 1 else [0.0]
+    clarity = [sum(probabilities.values()) for probabilities in classify(frames, report)] if len(frames) > 1 else [0.0]
     return clarity.index(max(clarity))

@@ -13,9 +13,9 @@ from PIL import Image
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
 from ..audio.containers import decoder_options, open_container
-from ..errors import SepdemoError
-from ..files import atomic_path
-from ..progress import Progress, ignore, stop_if_cancelled
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path
+from ..core.progress import Progress, no_progress, stop_if_cancelled
 from .pictures import LONGEST_SIDE, check_size
 
 _COPIED = ("h264", "vp9", "av1")  # what both MP4 and browsers take; the rest are encoded afresh
@@ -62,7 +62,7 @@ def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) ->
     return shown
 
 
-def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = ignore) -> Path:
+def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = no_progress) -> Path:
     """Writes an MP4 of the video with `sound` in place of its own, starting where its own did."""
     length = max(duration(path), 1e-3)
     with (

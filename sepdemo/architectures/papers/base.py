@@ -9,11 +9,11 @@ from torch import Tensor, nn
 
 from ...conditioning import Condition
 from ..base import Plan, Separator
-from .sight import Sight
+from .visual_encoder import VisualEncoder
 
 
-class OnePass(Separator):
-    overlap, listening_share = 0.25, 0.05
+class PaperModel(Separator):
+    overlap, trunk_share = 0.25, 0.05
     channels = 1  # that the network takes
     samples: int  # in a training example
     threshold: float | None = None  # dB below the mix: in mode none, a quieter output is not returned
@@ -26,13 +26,13 @@ class OnePass(Separator):
 
     def load_pretrained(self) -> None:
         for part in self.children():
-            if isinstance(part, Sight):
+            if isinstance(part, VisualEncoder):
                 part.load_pretrained()
 
-    def plan(self, heard: Sequence[Tensor], condition: Condition) -> Plan:
-        plan = super().plan(heard, condition)
-        if self.threshold is not None and not condition.labels and not condition.seen:
-            energies = torch.stack([self.energies(chunk) for chunk in heard]).sum(0)
+    def plan(self, features: Sequence[Tensor], condition: Condition) -> Plan:
+        plan = super().plan(features, condition)
+        if self.threshold is not None and not condition.labels and not condition.player_probabilities:
+            energies = torch.stack([self.energies(chunk) for chunk in features]).sum(0)
             loud = energies[1:] > energies[0] * 10 ** (-self.threshold / 10)
             plan = Plan(tuple(name for name, kept in zip(self.sources, loud, strict=True) if kept))
         return replace(plan, hint=self.hint(plan, condition)) if plan.stems else plan
@@ -50,5 +50,5 @@ class OnePass(Separator):
         return [self.sources.index(name) for name in plan.stems]
 
     @abstractmethod
-    def energies(self, heard: Tensor) -> Tensor:
+    def energies(self, features: Tensor) -> Tensor:
         """(1 + sources,): of a chunk, and of each output when there is no hint."""

@@ -4,7 +4,7 @@ from pydantic import Field, PositiveInt, validate_call
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ...instruments import SONG
+from ...core.instruments import SONG
 from .waveform import WaveformModel
 
 

@@ -9,9 +9,9 @@ from pydantic import Field, PositiveInt, validate_call
 from torch import Tensor, nn
 
 from ...conditioning import COMBINED, Condition
-from ...instruments import SONG
+from ...core.instruments import SONG
 from ..base import Plan
-from .layers import Decoder, Encoder, FiLMGenerator, Shape
+from .layers import Decoder, Encoder, FiLMGenerator, UNetShape
 from .masker import Masker, Spectrogram
 
 _GENERATOR_WIDTHS = {
@@ -39,7 +39,7 @@ class CUNet(Masker):
         super().__init__(stft)
         self.sources, self.modes = ((dedicated,), ("none", "labels")) if dedicated else (SONG, ("labels",))
         self.combines = combines
-        shape = Shape(widths, 5, dropouts=[dropout] * 3)
+        shape = UNetShape(widths, 5, dropouts=[dropout] * 3)
         shape.check(stft.frames, self.cells)
         self.encoder_layers, self.decoder_layers = Encoder(1, shape), Decoder(1, shape)
         sizes = _GENERATOR_WIDTHS[generator, film]
@@ -51,15 +51,15 @@ class CUNet(Masker):
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
         """`hint` is the control vector (batch, sources)."""
-        skips = self.encoder_layers(self.picture(magnitude), self.control(hint) if self.control else {})
+        skips = self.encoder_layers(self.network_input(magnitude), self.control(hint) if self.control else {})
         return self.decoder_layers(skips, {}).sigmoid()
 
     def hint(self, plan: Plan, condition: Condition) -> Tensor:
         """A row for each stem."""
         return torch.stack([self.label_vector(name.split(COMBINED)) for name in plan.stems])
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
-        return self(heard.expand(len(plan.stems), -1, -1), plan.hint)[:, 0]
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
+        return self(features.expand(len(plan.stems), -1, -1), plan.hint)[:, 0]
 
 
 def _dense(sizes: Sequence[int], dropout: float) -> list[nn.Module]:

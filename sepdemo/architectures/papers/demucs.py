@@ -5,7 +5,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt, validate_cal
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ...instruments import SONG
+from ...core.instruments import SONG
 from .waveform import WaveformModel
 
 _KERNEL, _STRIDE = 8, 4

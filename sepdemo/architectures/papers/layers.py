@@ -31,7 +31,7 @@ class FiLMGenerator(nn.Module):
         return dict(zip(self._channels, affines, strict=True))
 
 
-class Shape(NamedTuple):
+class UNetShape(NamedTuple):
     widths: Sequence[int]
     kernel: int
     norm: Literal["batch", "instance"] = "batch"
@@ -51,7 +51,7 @@ class Shape(NamedTuple):
 
 
 class Encoder(nn.Module):
-    def __init__(self, inputs: int, shape: Shape) -> None:
+    def __init__(self, inputs: int, shape: UNetShape) -> None:
         super().__init__()
         self.layers = nn.ModuleList()
         for number, (before, after) in enumerate(zip([inputs, *shape.widths], shape.widths, strict=False)):
@@ -71,7 +71,7 @@ class Encoder(nn.Module):
 
 
 class Decoder(nn.Module):
-    def __init__(self, outputs: int, shape: Shape) -> None:
+    def __init__(self, outputs: int, shape: UNetShape) -> None:
         super().__init__()
         self._dropouts, self.layers = shape.dropouts, nn.ModuleList()
         self.widths = [*reversed(shape.widths[:-1]), outputs]

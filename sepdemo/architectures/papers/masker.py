@@ -9,9 +9,9 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ...audio.masking import Spectrum
-from ...cards import Record
+from ...core.records import Record
 from ..base import Plan
-from .base import OnePass
+from .base import PaperModel
 
 _RANGE = 80  # dB below the loudest bin
 _LOWEST_HERTZ = 40  # of the logarithmic axis
@@ -26,7 +26,7 @@ class Spectrogram(Record):
     log_bins: NonNegativeInt = 0  # the size of a logarithmic frequency axis; 0 keeps the linear one
 
 
-class Masker(OnePass):
+class Masker(PaperModel):
     """The network works on `cells`, which are the STFT's bins or those of the logarithmic axis."""
 
     _to_cells: Tensor
@@ -63,7 +63,7 @@ class Masker(OnePass):
     def to_bins(self, masks: Tensor) -> Tensor:
         return masks @ self._to_bins if self.stft.log_bins else masks
 
-    def picture(self, magnitude: Tensor) -> Tensor:
+    def network_input(self, magnitude: Tensor) -> Tensor:
         """(batch, frames, bins) to the network's input (batch, 1, frames, cells), which is the same at any level."""
         cells = self.to_cells(magnitude).float()[:, None]
         cells = cells / (cells.amax((2, 3), keepdim=True) + 1e-9)
@@ -72,23 +72,23 @@ class Masker(OnePass):
         logarithm = torch.log(cells + 10 ** (-_RANGE / 20))
         return logarithm if self.stft.magnitude == "log" else 1 + logarithm * (8.686 / _RANGE)
 
-    def listen(self, chunk: Tensor) -> Tensor:
+    def extract_features(self, chunk: Tensor) -> Tensor:
         """(1, frames, bins). Channels are joined by power, so out-of-phase stereo does not cancel."""
         return self.spectrum(chunk).abs().square().mean(0, keepdim=True).sqrt()
 
-    def energies(self, heard: Tensor) -> Tensor:
-        outputs = self.to_bins(self(heard, self.label_vector(self.sources)[None])[0]) * heard
-        return torch.cat([heard, outputs]).square().sum((1, 2))
+    def energies(self, features: Tensor) -> Tensor:
+        outputs = self.to_bins(self(features, self.label_vector(self.sources)[None])[0]) * features
+        return torch.cat([features, outputs]).square().sum((1, 2))
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
         """(stems, frames, cells)."""
-        return self(heard, plan.hint)[0, self.rows(plan)]
+        return self(features, plan.hint)[0, self.rows(plan)]
 
-    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        spectrum = self.analyse(chunk, rate)
-        return torch.stack([self.apply_mask(spectrum, mask) for mask in self.stem_masks(heard, plan)])
+    def separate(self, features: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        spectrum = self.mix_spectrum(chunk, rate)
+        return torch.stack([self.apply_mask(spectrum, mask) for mask in self.stem_masks(features, plan)])
 
-    def analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+    def mix_spectrum(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains, self.stft.window / self.stft.hop)
 
     def apply_mask(self, spectrum: Spectrum, mask: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ from pydantic import Field, PositiveInt, validate_call
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ...instruments import CHAMBER
+from ...core.instruments import CHAMBER
 from ..base import Plan
 from .masker import Masker, Spectrogram
 
@@ -66,8 +66,8 @@ class NMF(Masker):
                 masks[number, sources] = self._factorise(magnitude[number], sources)
         return masks
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
-        return self._factorise(heard[0], self.rows(plan))
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
+        return self._factorise(features[0], self.rows(plan))
 
     def _factorise(self, magnitude: Tensor, sources: list[int]) -> Tensor:
         """(frames, bins) to masks (sources, frames, bins). What the templates cannot explain is in no mask."""

@@ -8,10 +8,10 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ...conditioning import Condition
-from ...instruments import SONG
+from ...core.instruments import SONG
 from .. import base
 from ..base import LATENT, Plan
-from .layers import Decoder, Encoder, FiLMGenerator, Shape, strided
+from .layers import Decoder, Encoder, FiLMGenerator, UNetShape, strided
 from .masker import Masker, Spectrogram
 
 
@@ -50,7 +50,7 @@ class QueryUNet(Masker):
         super().__init__(stft)
         if not concatenate and not adain:
             raise ValueError("the latent needs concatenate or adain")
-        shape = Shape(widths, 4, "instance", outer_stride=(1 + halve_time_first, 2))
+        shape = UNetShape(widths, 4, "instance", outer_stride=(1 + halve_time_first, 2))
         shape.check(stft.frames, self.cells)
         self.query_net, self.concatenate = QueryNet(self.cells, query_widths, memory), concatenate
         self.encoder_layers, self.decoder_layers = Encoder(1 + LATENT * concatenate, shape), Decoder(1, shape)
@@ -59,7 +59,7 @@ class QueryUNet(Masker):
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
         """`hint` is latents (batch, LATENT). Only their directions count, so slerp and class means need no lengths."""
-        picture, latent = self.picture(magnitude), F.normalize(hint, dim=-1) * LATENT**0.5
+        picture, latent = self.network_input(magnitude), F.normalize(hint, dim=-1) * LATENT**0.5
         if self.concatenate:
             tiled = (latent / LATENT**0.5)[:, None, None].expand(-1, *picture.shape[2:], -1)
             picture = torch.cat([picture.permute(0, 2, 3, 1), tiled], -1).permute(0, 3, 1, 2)
@@ -69,16 +69,18 @@ class QueryUNet(Masker):
     def hint(self, plan: Plan, condition: Condition) -> Tensor:
         return self.class_latents[self.rows(plan)]
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
-        return self(heard.expand(len(plan.stems), -1, -1), plan.hint)[:, 0]
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
+        return self(features.expand(len(plan.stems), -1, -1), plan.hint)[:, 0]
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
         """Chunks count by their levels, so that rests do not."""
-        return torch.stack([self.query_net(self.picture(self.listen(c)))[0][0] * c.std() for c in chunks]).sum(0)
+        return torch.stack(
+            [self.query_net(self.network_input(self.extract_features(c)))[0][0] * c.std() for c in chunks]
+        ).sum(0)
 
     def mean_latents(self) -> Tensor:
         return self.class_latents
 
-    def decoder(self, heard: Tensor, chunk: Tensor, rate: int) -> base.Decoder:
-        spectrum = self.analyse(chunk, rate)
-        return lambda latent: self.apply_mask(spectrum, self(heard, latent[None])[0, 0])
+    def decoder(self, features: Tensor, chunk: Tensor, rate: int) -> base.Decoder:
+        spectrum = self.mix_spectrum(chunk, rate)
+        return lambda latent: self.apply_mask(spectrum, self(features, latent[None])[0, 0])

@@ -8,11 +8,11 @@ from pydantic import Field, PositiveFloat, PositiveInt, validate_call
 from torch import Tensor, nn
 
 from ...conditioning import Condition
-from ...instruments import CHAMBER
+from ...core.instruments import CHAMBER
 from ..base import Plan
-from .layers import Decoder, Encoder, FiLMGenerator, Shape, film
+from .layers import Decoder, Encoder, FiLMGenerator, UNetShape, film
 from .masker import Masker, Spectrogram
-from .sight import Sight, Watching
+from .visual_encoder import VisualEncoder, VisualSettings
 
 Place = Literal["bottleneck", "encoder", "final", "multiply"]
 
@@ -30,7 +30,7 @@ class UNet(Masker):
         multi_head: bool = False,
         masks: Literal["ratio", "binary"] = "ratio",
         condition: Place | None = None,
-        sight: Watching | None = None,
+        sight: VisualSettings | None = None,
         threshold: PositiveFloat = 30,
     ) -> None:
         """`condition` is where the hint enters. The hint is the labels, or with `sight` the players' pictures."""
@@ -39,12 +39,12 @@ class UNet(Masker):
             raise ValueError("sight needs a condition")
         self.modes = ("visual",) if sight else ("labels",) if condition else ("none", "labels")
         self.place, self.binary, self.threshold = condition, masks == "binary", threshold
-        shape = Shape(widths, 4, transposed=False, dropouts=[dropout] * len(widths))
+        shape = UNetShape(widths, 4, transposed=False, dropouts=[dropout] * len(widths))
         shape.check(stft.frames, self.cells)
         heads = [1] * len(CHAMBER) if multi_head else [len(CHAMBER)]
         self.encoder_layers = Encoder(1, shape)
         self.decoders = nn.ModuleList(Decoder(outputs, shape) for outputs in heads)
-        self.sight = Sight(sight) if sight else None
+        self.sight = VisualEncoder(sight) if sight else None
         context, last = self.sight.width if self.sight else len(CHAMBER), len(widths) - 1
         steered = {"bottleneck": {last: widths[-1]}, "encoder": dict(enumerate(widths)), "final": {0: len(CHAMBER)}}
         if condition in steered:
@@ -53,7 +53,7 @@ class UNet(Masker):
             self.classifier = nn.Linear(context, len(CHAMBER))
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
-        """`hint` is labels (batch, sources), or what `Sight` takes."""
+        """`hint` is labels (batch, sources), or what `VisualEncoder` takes."""
         context = hint
         if self.sight:
             players, there = self.sight(hint)
@@ -61,17 +61,17 @@ class UNet(Masker):
                 players = self.classifier(players).softmax(-1)
             context = players.masked_fill(~there[..., None], -1).amax(1)
         affines = self.generator(context) if self.place not in (None, "multiply") else {}
-        skips = self.encoder_layers(self.picture(magnitude), {} if self.place == "final" else affines)
+        skips = self.encoder_layers(self.network_input(magnitude), {} if self.place == "final" else affines)
         heads = [decoder(skips, {}) for decoder in self.decoders]
         logits = torch.cat(heads, 1) if len(heads) > 1 else heads[0]
         masks = film(logits, affines[0] if self.place == "final" else None).sigmoid()
         return masks * context[..., None, None].to(masks.dtype) if self.place == "multiply" else masks
 
     def hint(self, plan: Plan, condition: Condition) -> Tensor:
-        return self.sight.look(condition.pictures) if self.sight else super().hint(plan, condition)
+        return self.sight.prepare_players(condition.pictures) if self.sight else super().hint(plan, condition)
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
-        masks = super().stem_masks(heard, plan)
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
+        masks = super().stem_masks(features, plan)
         return masks.round() if self.binary else masks
 
 
@@ -85,27 +85,33 @@ class SoundOfPixels(Masker):
         self,
         *,
         stft: Spectrogram,
-        sight: Watching,
+        sight: VisualSettings,
         widths: Sequence[PositiveInt] = Field(min_length=2),
         maps: PositiveInt = 32,
     ) -> None:
         super().__init__(stft)
-        shape = Shape(widths, 4, transposed=False)
+        shape = UNetShape(widths, 4, transposed=False)
         shape.check(stft.frames, self.cells)
-        self.encoder_layers, self.decoder_layers, self.sight = Encoder(1, shape), Decoder(maps, shape), Sight(sight)
+        self.encoder_layers, self.decoder_layers, self.sight = (
+            Encoder(1, shape),
+            Decoder(maps, shape),
+            VisualEncoder(sight),
+        )
         self.project = nn.Linear(self.sight.width, maps)
         self.scale, self.bias = nn.Parameter(torch.ones(maps)), nn.Parameter(torch.zeros(1))
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
         """There is one output for each player."""
         players, there = self.sight(hint)
-        maps = self.decoder_layers(self.encoder_layers(self.picture(magnitude), {}), {})
+        maps = self.decoder_layers(self.encoder_layers(self.network_input(magnitude), {}), {})
         logits = torch.einsum("bpm,bmtf->bptf", self.project(players).sigmoid() * self.scale, maps) + self.bias
         return logits.sigmoid() * there[..., None, None]
 
     def hint(self, plan: Plan, condition: Condition) -> Tensor:
-        return self.sight.look(condition.pictures)
+        return self.sight.prepare_players(condition.pictures)
 
-    def stem_masks(self, heard: Tensor, plan: Plan) -> Tensor:
-        masks = self(heard, plan.hint)[0].round()
-        return torch.stack([masks[[n for n, seat in enumerate(plan.seats) if seat == s]].amax(0) for s in plan.stems])
+    def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
+        masks = self(features, plan.hint)[0].round()
+        return torch.stack(
+            [masks[[n for n, seat in enumerate(plan.player_stems) if seat == s]].amax(0) for s in plan.stems]
+        )

@@ -5,7 +5,7 @@ from pydantic import PositiveFloat, PositiveInt, validate_call
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ...instruments import CHAMBER
+from ...core.instruments import CHAMBER
 from .waveform import WaveformModel
 
 _LEVEL = 0.1  # of the mix inside the network, which keeps its peaks within the reach of tanh

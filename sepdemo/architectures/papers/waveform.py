@@ -6,16 +6,16 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ...audio.channels import in_groups
-from ...audio.masking import carry_upward
+from ...audio.channels import run_in_channel_groups
+from ...audio.masking import restore_input_rate
 from ..base import Plan
-from .base import OnePass
+from .base import PaperModel
 
 _CHUNK_SECONDS = 8
 _GRAINS_PER_SECOND = 25
 
 
-class WaveformModel(OnePass):
+class WaveformModel(PaperModel):
     margin = 0  # samples at each end of the input for which there is no output
 
     def __init__(self, rate: int, samples: int) -> None:
@@ -35,15 +35,17 @@ class WaveformModel(OnePass):
         outputs = self.network(mix / (level + 1e-6), labels)[..., : mix.shape[-1] - 2 * self.margin]
         return outputs * level[:, None]
 
-    def listen(self, chunk: Tensor) -> Tensor:
+    def extract_features(self, chunk: Tensor) -> Tensor:
         return chunk
 
-    def energies(self, heard: Tensor) -> Tensor:
-        return torch.cat([heard[None], self._run(heard, self.label_vector(self.sources)[None])]).square().sum((1, 2))
+    def energies(self, features: Tensor) -> Tensor:
+        return (
+            torch.cat([features[None], self._run(features, self.label_vector(self.sources)[None])]).square().sum((1, 2))
+        )
 
-    def separate(self, heard: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        return carry_upward(self._run(heard, plan.hint)[self.rows(plan)], heard, chunk, self.chunk_grains)
+    def separate(self, features: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        return restore_input_rate(self._run(features, plan.hint)[self.rows(plan)], features, chunk, self.chunk_grains)
 
     def _run(self, chunk: Tensor, labels: Tensor | None) -> Tensor:
         padded = F.pad(chunk, (self.margin, self.margin))
-        return in_groups(padded, self.channels, lambda group: self(group[None], labels)[0])
+        return run_in_channel_groups(padded, self.channels, lambda group: self(group[None], labels)[0])

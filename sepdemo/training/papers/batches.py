@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from ...architectures.papers.base import OnePass
+from ...architectures.papers.base import PaperModel
 from ...architectures.papers.cunet import CUNet
 from ...architectures.papers.query_unet import QueryUNet
 from ...architectures.papers.unet import SoundOfPixels
-from ...errors import SepdemoError
+from ...core.errors import SepdemoError
 from ..recipe import Mixing
-from .footage import Footage
+from .player_frames import PlayerFrames
 from .stems import Source, Stem
 
 _ATTEMPTS = 1000
@@ -37,8 +37,8 @@ class _Example(NamedTuple):
 
 
 class Mixer:
-    def __init__(self, model: OnePass, source: Source, mixing: Mixing, footage: Footage | None) -> None:
-        self._model, self._source, self._mixing, self._footage = model, source, mixing, footage
+    def __init__(self, model: PaperModel, source: Source, mixing: Mixing, player_frames: PlayerFrames | None) -> None:
+        self._model, self._source, self._mixing, self._footage = model, source, mixing, player_frames
 
     def stems(self, rng: np.random.Generator, most: int) -> dict[str, Stem]:
         """At least one, as they go into the mix."""
@@ -84,7 +84,9 @@ class Mixer:
         outputs = range(len(named)) if isinstance(self._model, SoundOfPixels) else map(sources.index, named)
         targets = {output: stems[name].samples for output, name in zip(outputs, named, strict=True)}
         if self._footage:
-            yield _Example(mix, torch.stack([self._footage.see(rng, name, stems[name]) for name in named]), targets)
+            yield _Example(
+                mix, torch.stack([self._footage.frames_of(rng, name, stems[name]) for name in named]), targets
+            )
         else:
             yield _Example(mix, self._model.label_vector(named).cpu(), targets)
 

@@ -49,13 +49,13 @@ def mask_losses(model: Masker, batch: Batch) -> Losses:
 def query_losses(model: QueryUNet, batch: Batch, regressed: float) -> Losses:
     """The conditional VAE, in which each target is its own query, and the latent regressor."""
     spectra = _Spectra(model, batch)
-    mean, log_variance = model.query_net(model.picture(spectra.targets))
+    mean, log_variance = model.query_net(model.network_input(spectra.targets))
     masks = model(spectra.mix, mean + torch.randn_like(mean) * (log_variance / 2).exp())
 
     def regression() -> Tensor:
         mix = spectra.mix[: max(1, round(regressed * len(spectra.mix)))]
         latent = torch.randn(len(mix), LATENT, device=mix.device)
-        return F.l1_loss(model.query_net(model.picture(model.to_bins(model(mix, latent)[:, 0]) * mix))[0], latent)
+        return F.l1_loss(model.query_net(model.network_input(model.to_bins(model(mix, latent)[:, 0]) * mix))[0], latent)
 
     return _score_masks(model, batch, spectra, masks) | {
         "kl": lambda: (mean.square() + log_variance.exp() - 1 - log_variance).sum(1).mean() / 2,

@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...architectures import bands
+from ...architectures.song import bands
 from ...audio.clip import fit_length, resample
-from ...errors import SepdemoError
-from ...instruments import CHAMBER, SONG
-from .. import effects, recordings
-from ..material import load_ensembles, load_songs, tone_of
+from ...core.errors import SepdemoError
+from ...core.instruments import CHAMBER, SONG
 from ..recipe import Data
+from ..synthesis import effects, recordings
+from ..synthesis.material import load_ensembles, load_songs, tone_of
 
 
 class Format(NamedTuple):

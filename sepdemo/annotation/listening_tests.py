@@ -1,0 +1,119 @@
+"""Listening tests in the store: what their owner and their raters can do."""
+
+import hashlib
+import secrets
+import shutil
+import sqlite3
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..audio.encode import write_preview
+from ..core.errors import SepdemoError
+from .database import transaction
+from .excerpts import RATE, Excerpt
+from .library import Library
+from .ratings import Rating, read_ratings
+
+
+class Trial(NamedTuple):
+    """All that a rater may know."""
+
+    title: str
+    done: int
+    total: int
+    item: str | None  # None once all are rated
+    stem: str | None
+    file: Path | None
+
+
+def create_test(library: Library, title: str, excerpts: Iterable[tuple[str, Excerpt]]) -> str:
+    """From excerpts with their clips' names. Returns the test's id, which is the secret in its link."""
+    test, rows, size = secrets.token_hex(16), [], 0
+    folder = library.folder / "tests" / test
+    try:
+        for clip, each in excerpts:
+            library.check_room(size := size + each.samples.nbytes // 2)
+            folder.mkdir(parents=True, exist_ok=True)
+            item = secrets.token_hex(16)
+            file = write_preview(folder / f"{item}.wav", each.samples, RATE, 1).name
+            rows.append((item, test, clip, each.stem, each.system, each.start, each.si_sdr, file))
+        if not rows:
+            raise SepdemoError("No stem was found in those clips. Mark who plays, or choose other systems.")
+        with transaction(library.folder) as db:
+            db.execute("INSERT INTO tests VALUES (?, ?, ?)", [test, library.owner, title.strip()[:200] or "Untitled"])
+            db.executemany("INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    return test
+
+
+def own_tests(library: Library) -> dict[str, str]:
+    """Titles by id, the newest first."""
+    with transaction(library.folder) as db:
+        rows = db.execute("SELECT id, title FROM tests WHERE owner = ? ORDER BY rowid DESC", [library.owner])
+        return {row["id"]: row["title"] for row in rows}
+
+
+def results(library: Library, test: str) -> list[Rating]:
+    return read_ratings(library.folder, _owned(library, test))
+
+
+def delete_test(library: Library, test: str) -> None:
+    _owned(library, test)
+    with transaction(library.folder) as db:
+        db.execute("DELETE FROM tests WHERE id = ?", [test])
+    shutil.rmtree(library.folder / "tests" / test, ignore_errors=True)
+
+
+def forget(library: Library) -> None:
+    """Deletes all of a visitor's clips, tests and ratings."""
+    for clip in library.clips():
+        library.delete_clip(clip.id)
+    for test in own_tests(library):
+        delete_test(library, test)
+    with transaction(library.folder) as db:
+        db.execute("DELETE FROM ratings WHERE rater = ?", [library.owner])
+
+
+def next_trial(rater: Library, test: str) -> Trial:
+    """Each rater has an order of their own, which stays the same when they come back."""
+    with transaction(rater.folder) as db:
+        title = _title(db, test)
+        query = """SELECT id, stem, file, rater IS NOT NULL AS rated FROM items
+            LEFT JOIN ratings ON item = id AND rater = ? WHERE test = ?"""
+        items = db.execute(query, [rater.owner, test]).fetchall()
+    left = [item for item in items if not item["rated"]]
+    if not left:
+        return Trial(title, len(items), len(items), None, None, None)
+    item = min(left, key=lambda item: hashlib.sha256(f"{rater.owner}{item['id']}".encode()).digest())
+    return Trial(
+        title,
+        len(items) - len(left),
+        len(items),
+        item["id"],
+        item["stem"],
+        rater.folder / "tests" / test / item["file"],
+    )
+
+
+def rate(rater: Library, test: str, item: str, quality: int, contamination: int) -> None:
+    if not all(type(score) is int and 1 <= score <= 5 for score in (quality, contamination)):
+        raise SepdemoError("A score is missing. Give both quality and contamination, from 1 to 5.")
+    with transaction(rater.folder) as db:
+        _title(db, test)
+        query = "INSERT OR REPLACE INTO ratings SELECT id, ?, ?, ? FROM items WHERE id = ? AND test = ?"
+        db.execute(query, [rater.owner, quality, contamination, str(item), test])
+
+
+def _title(db: sqlite3.Connection, test: str) -> str:
+    if not (row := db.execute("SELECT title FROM tests WHERE id = ?", [str(test)]).fetchone()):
+        raise SepdemoError("There is no such listening test. Ask whoever sent the link for a new one.")
+    return row[0]
+
+
+def _owned(library: Library, test: str) -> str:
+    if test not in own_tests(library):
+        raise SepdemoError("That test is not among yours. Pick another.")
+    return test

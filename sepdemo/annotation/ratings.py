@@ -1,0 +1,75 @@
+"""The ratings of a listening test, and what they add up to."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..formats.text import csv_bytes
+from .database import transaction
+from .excerpts import TRUTH
+
+SCALES = ("quality", "contamination")
+
+_TRUSTED = 3.5  # the least mean that a rater gives the hidden true stems, on either scale
+
+
+class Rating(NamedTuple):
+    test: str
+    clip: str
+    stem: str
+    system: str
+    start: float
+    si_sdr: float | None
+    rater: str
+    quality: int
+    contamination: int
+    flagged: bool = False  # this rater marked the hidden truth low
+
+
+class OpinionScore(NamedTuple):
+    mean: float
+    margin: float | None  # of the 95% confidence interval, by Student's t
+
+
+class SystemRatings(NamedTuple):
+    quality: OpinionScore
+    contamination: OpinionScore
+    ratings: int
+    raters: int
+
+
+def read_ratings(folder: Path, test: str) -> list[Rating]:
+    query = """SELECT title, clip, stem, system, start, si_sdr, substr(rater, 1, 8), quality, contamination
+        FROM ratings JOIN items ON item = items.id JOIN tests ON test = tests.id
+        WHERE test = ? ORDER BY ratings.rowid"""
+    with transaction(folder) as db:
+        ratings = [Rating(*row) for row in db.execute(query, [test])]
+    hidden = defaultdict(list)
+    for each in ratings:
+        if each.system == TRUTH:
+            hidden[each.rater].append((each.quality, each.contamination))
+    flagged = {rater for rater, scores in hidden.items() if np.mean(scores, 0).min() < _TRUSTED}
+    return [each._replace(flagged=each.rater in flagged) for each in ratings]
+
+
+def mean_opinion_scores(ratings: Sequence[Rating]) -> dict[str, SystemRatings]:
+    """By system, the best first."""
+    found = {}
+    for system in {each.system for each in ratings}:
+        own = [each for each in ratings if each.system == system]
+        quality, contamination = (_opinion([getattr(each, scale) for each in own]) for scale in SCALES)
+        found[system] = SystemRatings(quality, contamination, len(own), len({each.rater for each in own}))
+    return dict(sorted(found.items(), key=lambda item: (-item[1].quality.mean - item[1].contamination.mean, item[0])))
+
+
+def ratings_csv(ratings: Sequence[Rating]) -> bytes:
+    return csv_bytes([Rating._fields, *ratings])
+
+
+def _opinion(scores: list[int]) -> OpinionScore:
+    margin = float(stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)) if len(scores) > 1 else None
+    return OpinionScore(float(np.mean(scores)), margin)

@@ -1,0 +1,64 @@
+"""From each player's frames to the context that steers a visual U-Net."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import torch
+from PIL import Image
+from pydantic import PositiveInt
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ...core.records import Record
+from ...vision import networks
+
+FEATURES = 2048
+
+
+class VisualSettings(Record):
+    frames: PositiveInt = 1
+    pooling: Literal["max", "lstm"] = "max"  # over the frames
+    width: PositiveInt = 1024
+    tune_resnet: bool = False  # the model then carries a ResNet-50 of its own
+
+
+class VisualEncoder(nn.Module):
+    def __init__(self, watching: VisualSettings) -> None:
+        super().__init__()
+        self.frames, self.width = watching.frames, watching.width
+        self.resnet = networks.blank_resnet() if watching.tune_resnet else None
+        self.lstm = nn.LSTM(FEATURES, self.width, batch_first=True) if watching.pooling == "lstm" else None
+        self.register_buffer("_anchor", torch.zeros(()), persistent=False)
+
+    def load_pretrained(self) -> None:
+        if self.resnet is not None:
+            self.resnet.load_state_dict(networks.pretrained_resnet().state_dict())
+
+    def prepare(self, frames: Sequence[Image.Image]) -> Tensor:
+        """Features (frames, FEATURES), or pixels (frames, 3, side, side) for a ResNet of its own."""
+        if self.resnet is not None:
+            return torch.cat([networks.resnet_input(frame) for frame in frames])
+        return networks.image_features(frames).features.clone()
+
+    def prepare_players(self, players: Sequence[Sequence[Image.Image]]) -> Tensor:
+        """A batch of one, from any number of frames of each player. A still picture is seen in every frame."""
+        seen = []
+        for frames in players:
+            wanted = ((np.arange(self.frames) + 0.5) * len(frames) / self.frames).astype(int)
+            distinct, order = np.unique(wanted, return_inverse=True)
+            seen.append(self.prepare([frames[number] for number in distinct])[order.tolist()])
+        return torch.stack(seen)[None].to(self.get_buffer("_anchor").device)
+
+    def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, players, frames, ...) to contexts (batch, players, width), and which players are not just zeros."""
+        there = seen.flatten(2).any(-1)
+        features = seen[there]
+        if self.resnet is not None:
+            features = self.resnet(features.flatten(0, 1)).unflatten(0, features.shape[:2])
+        features = 4 * F.normalize(features, dim=-1)  # so that a faint picture steers as much as a clear one
+        if self.lstm is not None:
+            contexts = self.lstm(features)[0][:, -1]
+        else:
+            contexts = F.adaptive_max_pool1d(features, self.width).amax(1)
+        return contexts.new_zeros(*there.shape, self.width).index_put((there,), contexts), there

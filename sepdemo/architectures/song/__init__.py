@@ -1,0 +1,1 @@
+"""The flagship for songs. It gives vocals, drums, bass and other."""

@@ -1,0 +1,75 @@
+"""`song`: the band network, put to work on whole recordings."""
+
+from collections.abc import Iterable, Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ...audio.masking import Spectrum
+from ...conditioning.visual import AUDIO_EVIDENCE
+from ...core.instruments import SONG
+from ..base import Decoder, Plan, Separator
+from . import bands
+from .network import BandNetwork, Cells
+
+_FEW_ENSEMBLES = 2.75  # the log odds against an ensemble among its training examples, which the network has learnt
+
+
+class Song(Separator):
+    sources, modes, sample_rate, grain = SONG, ("none", "labels", "visual", "query"), bands.RATE, bands.HOP
+    chunk_grains, overlap = 319, 0.25
+
+    def __init__(self, *, frames: int, widths: list[int], depth: int) -> None:
+        """`frames` is the length of a training example. The network itself takes any even number."""
+        super().__init__()
+        if frames < 2 or frames % 2:
+            raise ValueError("frames must be even")
+        self.frames = frames
+        self.network = BandNetwork(len(SONG), widths, depth)
+
+    def hidden_matrices(self) -> Iterable[nn.Parameter]:
+        hidden = ("encoder", "core", "decoder", "down.1", "down.2", "up.1", "up.2", "frame_in")
+        return (p for name, p in self.network.named_parameters() if name.startswith(hidden) and p.ndim > 1)
+
+    def extract_features(self, chunk: Tensor) -> Cells:
+        cells = self.network(bands.features(_spectrum(chunk))[None])
+        return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
+
+    def ensemble_odds(self, features: Cells) -> float:
+        return float(features.ensemble) + _FEW_ENSEMBLES
+
+    def evidence(self, features: Sequence[Cells]) -> dict[str, float]:
+        """Nearly every song has all four stems, so only one that never owns its cells says anything."""
+        owned = torch.stack([(cells.logits[0].float().softmax(-1) > 0.8).float().mean((0, 1)) for cells in features])
+        return {name: -AUDIO_EVIDENCE for name, share in zip(SONG, owned.amax(0), strict=True) if share < 0.003}
+
+    def separate(self, features: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
+        spectrum, shares = self._analyse(chunk, rate), features.logits[0].float().permute(2, 0, 1).softmax(0)
+        band = bands.band_of(spectrum.hertz)
+        return torch.stack([spectrum.masked(shares[SONG.index(name)][:, band]) for name in plan.stems])
+
+    def encode(self, chunks: Iterable[Tensor]) -> Tensor:
+        return self.network.encode(torch.cat([bands.power_of(_spectrum(chunk)).sum(0) for chunk in chunks]))
+
+    def mean_latents(self) -> Tensor:
+        return self.network.class_latents
+
+    def decoder(self, features: Cells, chunk: Tensor, rate: int) -> Decoder:
+        spectrum = self._analyse(chunk, rate)
+        band = bands.band_of(spectrum.hertz)
+        logits, timbre = (cells.flatten(1, 2).mT.float().contiguous() for cells in (features.logits, features.timbre))
+        shares = logits.softmax(1)
+
+        def decode(latent: Tensor) -> Tensor:
+            mask = self.network.match(shares, timbre, latent[None, None]).view(-1, bands.BANDS)
+            return spectrum.masked(mask.gather(1, band.expand(len(mask), -1)))
+
+        return decode
+
+    def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+        return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
+
+
+def _spectrum(chunk: Tensor) -> Tensor:
+    return bands.spectrum_of(F.pad(chunk, (bands.WINDOW // 2, bands.WINDOW // 2)))

@@ -1,0 +1,109 @@
+"""The network of `song`: a shallow U-Net over time and frequency bands, with a recurrent core.
+
+The trunk hears no hint, so its output serves every mode. A latent enters only `match`.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from ..base import LATENT
+from ..layers import GridBlock
+from .bands import BANDS, FEATURES, levels
+
+_TIMBRE = 8
+_STRIDES = ((2, 2), (1, 2), (1, 2))  # in frames and bands, down to each level
+
+
+class Cells(NamedTuple):
+    logits: Tensor  # (batch, frames, BANDS, stems)
+    timbre: Tensor  # (batch, frames, BANDS, _TIMBRE): tells apart the sounds within one stem
+    ensemble: Tensor  # (batch,): logit that this is chamber music and no song
+
+
+class BandNetwork(nn.Module):
+    def __init__(self, stems: int, widths: list[int], depth: int) -> None:
+        super().__init__()
+        if len(widths) != len(_STRIDES):
+            raise ValueError(f"widths must have {len(_STRIDES)} numbers")
+        self.stems, core = stems, widths[-1]
+        self.down, self.up = nn.ModuleList(), nn.ModuleList()
+        for level, (frames, bands) in enumerate(_STRIDES):
+            self.down.append(nn.Linear(frames * bands * (widths[level - 1] if level else FEATURES), widths[level]))
+            self.up.append(nn.Linear(widths[level], frames * bands * (widths[level - 1] if level else stems + _TIMBRE)))
+        self.places = nn.ParameterList(0.1 * torch.randn(BANDS >> n + 1, width) for n, width in enumerate(widths))
+        self.encoder, self.decoder = (
+            nn.ModuleList(GridBlock(width, BANDS >> n + 1) for n, width in enumerate(widths[:-1])) for _ in range(2)
+        )
+        self.core = nn.Sequential(*(_CoreBlock(core, BANDS >> len(widths)) for _ in range(depth)))
+        self.norm = nn.LayerNorm(widths[0])
+        self.ensemble_out = nn.Sequential(nn.LayerNorm(4 * core), nn.Linear(4 * core, 32), nn.SiLU(), nn.Linear(32, 1))
+        self.frame_in = nn.Sequential(nn.Linear(2 * BANDS, 128), nn.SiLU(), nn.Linear(128, 128), nn.SiLU())
+        self.latent_out = nn.Sequential(nn.LayerNorm(128), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, LATENT))
+        self.class_latents = nn.Parameter(torch.randn(stems, LATENT) / LATENT**0.5)
+        self.query_out = nn.Sequential(nn.Linear(LATENT, 96), nn.SiLU(), nn.Linear(96, stems * (_TIMBRE + 1)))
+
+    def forward(self, features: Tensor) -> Cells:
+        """The trunk, from (batch, an even number of frames, BANDS, FEATURES)."""
+        grid, skips = features, []
+        for level, stride in enumerate(_STRIDES):
+            grid = self.down[level](_fold(grid, *stride))
+            grid = grid + self.places[level].to(grid.dtype)
+            if level < len(self.encoder):
+                grid = self.encoder[level](grid)
+                skips.append(grid)
+        grid = self.core(grid)
+        ensemble = self.ensemble_out(grid.mean(1).unflatten(1, (4, -1)).mean(2).flatten(1))[:, 0].float()
+        for level in reversed(range(len(self.decoder))):
+            grid = self.decoder[level](_unfold(self.up[level + 1](grid), *_STRIDES[level + 1]) + skips[level])
+        cells = _unfold(self.up[0](self.norm(grid)), *_STRIDES[0])
+        return Cells(cells[..., : self.stems], cells[..., self.stems :], ensemble)
+
+    def encode(self, power: Tensor) -> Tensor:
+        """The query encoder: sounds (..., frames, BANDS) to unit latents (..., LATENT). Loud frames count most."""
+        level = levels(power)
+        frames = self.frame_in(torch.cat([level[..., 1:, :], 2 * level.diff(dim=-2)], -1)).float()
+        weights = F.normalize(power[..., 1:, :].sum(-1, keepdim=True).sqrt(), p=1, dim=-2)
+        return F.normalize(self.latent_out((weights * frames).sum(-2)).float(), dim=-1)
+
+    def match(self, shares: Tensor, timbre: Tensor, latents: Tensor) -> Tensor:
+        """The latent head: masks (batch, queries, cells) for unit latents (batch, queries, LATENT).
+
+        `shares` (batch, stems, cells) is the softmax of the logits, and `timbre` is (batch, _TIMBRE, cells).
+        """
+        keys = self.query_out(4 * latents).unflatten(-1, (self.stems, -1))
+        bias = keys[..., :1] + 5 * (latents @ F.normalize(self.class_latents, dim=-1).T)[..., None] - 2.5
+        fit = (keys[..., 1:].flatten(1, 2) @ timbre).unflatten(1, keys.shape[1:3]) + bias
+        return (fit.sigmoid() * shares[:, None]).sum(2)
+
+
+class _CoreBlock(nn.Module):
+    """A two-way LSTM along each band, then a dense mix across the bands of each frame."""
+
+    def __init__(self, width: int, bands: int) -> None:
+        super().__init__()
+        self.norms = nn.ModuleList(nn.LayerNorm(width) for _ in range(2))
+        self.along = nn.LSTM(width, width // 2, batch_first=True, bidirectional=True)
+        self.along_out = nn.Linear(width, width)
+        self.gated = nn.Linear(width, 2 * width)
+        self.across = nn.Linear(bands, bands, bias=False)
+        self.out = nn.Linear(width, width)
+
+    def forward(self, grid: Tensor) -> Tensor:
+        """(batch, frames, bands, width) to the same."""
+        lines = self.norms[0](grid).transpose(1, 2)
+        grid = grid + self.along_out(self.along(lines.flatten(0, 1))[0]).view(lines.shape).transpose(1, 2)
+        near, far = F.silu(self.gated(self.norms[1](grid))).flatten(0, 1).chunk(2, -1)
+        far = torch.bmm(self.across.weight.to(far.dtype).expand(len(far), -1, -1), far)
+        return grid + self.out(near * (1 + far) + far).view(grid.shape)
+
+
+def _fold(grid: Tensor, frames: int, bands: int) -> Tensor:
+    """Makes one cell of each patch: (batch, T, F, C) to (batch, T / frames, F / bands, frames * bands * C)."""
+    return grid.unflatten(2, (-1, bands)).unflatten(1, (-1, frames)).transpose(2, 3).flatten(3)
+
+
+def _unfold(grid: Tensor, frames: int, bands: int) -> Tensor:
+    return grid.unflatten(3, (frames, bands, -1)).transpose(2, 3).flatten(3, 4).flatten(1, 2)

@@ -1,0 +1,65 @@
+"""Spectrograms that share one scale."""
+
+import functools
+from pathlib import Path
+
+import matplotlib
+import matplotlib.image
+import numpy as np
+import torch
+from torch import Tensor
+from torchaudio.functional import melscale_fbanks
+
+from ..audio.clip import to_float
+from ..audio.scratch import release_pages
+
+RANGE = 80  # dB from the brightest colour to the darkest
+
+_COLOURS = "magma"
+_ROWS, _COLUMNS, _TOP_HERTZ = 200, 800, 22050
+
+
+class Spectrograms:
+    """Draws a mix and its parts so that a colour always means the same level."""
+
+    def __init__(self, mix: np.ndarray, rate: int) -> None:
+        self._rate = rate
+        self.top = 5 * int(np.ceil(max(-100, mel_decibels(mix, rate).max()) / 5))  # dBFS of the brightest colour
+        highest = min(rate / 2, _TOP_HERTZ)
+        heights = {hertz: float(np.log1p(hertz / 700) / np.log1p(highest / 700)) for hertz in (250, 1000, 3000, 10000)}
+        self.ticks = {hertz: height for hertz, height in heights.items() if height < 0.95}  # from the bottom, 0 to 1
+
+    def draw(self, samples: np.ndarray, path: Path) -> Path:
+        """(channels, samples) to a PNG without axes."""
+        levels, quickly = mel_decibels(samples, self._rate), {"compress_level": 0}
+        matplotlib.image.imsave(path, levels, self.top - RANGE, self.top, _COLOURS, "png", "lower", pil_kwargs=quickly)
+        return path
+
+
+def mel_decibels(samples: np.ndarray, rate: int) -> np.ndarray:
+    """(channels, samples) to (rows, columns), where a full-scale sine is about 0 dB."""
+    size = 2 ** round(np.log2(0.1 * rate))
+    taper = torch.hann_window(size) * (4 / size)
+    length = samples.shape[-1]
+    per_column = -(-length // (_COLUMNS * size // 2))  # a long clip averages several frames, so none is skipped
+    centres = np.linspace(0, length, _COLUMNS * per_column, endpoint=False).astype(int)
+    blocks = []
+    for block in np.split(centres, len(centres) // 32):
+        release_pages()
+        first, last = block[0] - size // 2, block[-1] + size // 2
+        stretch = np.pad(to_float(samples[:, max(0, first) : last]), ((0, 0), (max(0, -first), max(0, last - length))))
+        frames = torch.from_numpy(stretch).unfold(-1, size, 1)[:, block - block[0]]
+        squares = torch.view_as_real(torch.fft.rfft(frames * taper)).square_().sum(0)
+        blocks.append((squares[..., 0] + squares[..., 1]) @ _mel_bank(size, rate))
+    power = torch.cat(blocks).view(_COLUMNS, per_column, _ROWS).mean(1) / len(samples)
+    return (10 * power.clamp(1e-20, 1e30).log10()).T.numpy()
+
+
+@functools.lru_cache(maxsize=4)
+def _mel_bank(size: int, rate: int) -> Tensor:
+    return melscale_fbanks(size // 2 + 1, 0, min(rate / 2, _TOP_HERTZ), _ROWS, rate)
+
+
+def scale_colours(count: int = 9) -> list[str]:
+    """The scale as CSS colours, from quiet to loud."""
+    return [matplotlib.colors.to_hex(matplotlib.colormaps[_COLOURS](n / (count - 1))) for n in range(count)]

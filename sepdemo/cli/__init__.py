@@ -1,0 +1,19 @@
+"""The command line. Its commands are imported once the arguments are read, so that `--help` is instant."""
+
+from collections.abc import Sequence
+
+from ..core.errors import SepdemoError, print_error
+from .arguments import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    try:
+        from . import commands
+
+        return getattr(commands, options.command)(options) or 0
+    except SepdemoError as error:
+        print_error(error)
+        return 1
+    except KeyboardInterrupt:
+        return 130

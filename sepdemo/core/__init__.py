@@ -1,0 +1,1 @@
+"""What every other package needs: errors, progress, settings, instrument names, records, files and downloads."""

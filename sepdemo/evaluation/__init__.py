@@ -1,0 +1,1 @@
+"""Scoring separated stems against true ones: metrics, reports, comparisons and the leaderboard."""

@@ -1,0 +1,135 @@
+"""How loud a stem is, and how close to the truth. Signals are (channels, samples), and None means n/a."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+import numpy as np
+
+from ..audio.scratch import blocks
+from .bss import bss_eval
+
+FLOOR, CEILING = -30.0, 100.0  # dB; they keep a missed stem and a perfect one finite
+TITLES = {
+    "si_sdr": "SI-SDR",
+    "si_sdri": "SI-SDRi",
+    "sd_sdr": "SD-SDR",
+    "sdr": "SDR",
+    "sir": "SIR",
+    "sar": "SAR",
+    "pes": "PES",
+}
+SLOW = ("sdr", "sir", "sar")
+READOUTS = {"level": "Level (dBFS)", "share": "Share", "active": "Active", "seconds": "Time (s)"}
+MEANINGS = {
+    "si_sdr": "The true stem against everything else in the result, at any level. Higher is better.",
+    "si_sdri": "How much SI-SDR the separation gained over the untouched mix.",
+    "sd_sdr": "Like SI-SDR, but a stem that is too loud or too quiet loses too.",
+    "sdr": "The true stem against all errors, in a typical second. Papers on songs report this one.",
+    "sir": "How little of the other players is left.",
+    "sar": "How few artefacts were added.",
+    "pes": "How loud the result is while its player rests. Lower is better.",
+    "level": "How loud it is on average; 0 is full scale.",
+    "share": "Its part of the energy of all stems and the residual.",
+    "active": "For how much of the time it is within 30 dB of the mix's level.",
+    "seconds": "How long the system took for all its stems.",
+}
+
+Scores = dict[str, float | None]
+Bss = bool | Literal["sdr"]  # which of BSS Eval's slow ratios to work out: all, none, or SDR alone
+
+_SILENT = 1e-6  # a reference is silent 60 dB below the mix
+_PES_SECONDS, _PES_FLOOR = 0.1, 1e-10
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return sum((float(np.einsum("...i,...i", a[..., n], b[..., n], dtype=np.float64).sum()) for n in blocks(a)), 0.0)
+
+
+def _bounded(decibels: float) -> float:
+    return float(np.clip(decibels, FLOOR, CEILING))
+
+
+def _ratio(signal: float, error: float) -> float:
+    return FLOOR if signal <= 0 else CEILING if error <= 0 else _bounded(10 * np.log10(signal / error))
+
+
+def level(samples: np.ndarray) -> float | None:
+    """RMS in dB relative to full scale, or None for silence."""
+    energy = _dot(samples, samples)
+    return float(10 * np.log10(energy / samples.size)) if energy else None
+
+
+def shares(parts: Mapping[str, np.ndarray]) -> dict[str, float | None]:
+    """Each part's fraction of the energy of them all."""
+    energies = {name: _dot(samples, samples) for name, samples in parts.items()}
+    total = sum(energies.values())
+    return {name: energy / total if total else None for name, energy in energies.items()}
+
+
+def si_sdr(reference: np.ndarray, estimate: np.ndarray) -> float | None:
+    """Scale-invariant SDR (Le Roux et al.): the whole clip, channels joined, no mean removed."""
+    if not (energy := _dot(reference, reference)):
+        return None
+    target = _dot(reference, estimate) ** 2 / energy
+    return _ratio(target, _dot(estimate, estimate) - target)
+
+
+def sd_sdr(reference: np.ndarray, estimate: np.ndarray) -> float | None:
+    """Scale-dependent SDR (Le Roux et al.), in which a wrong level is an error too."""
+    if not (energy := _dot(reference, reference)):
+        return None
+    error = estimate - reference
+    return _ratio(_dot(reference, estimate) ** 2 / energy, _dot(error, error))
+
+
+def pes(reference: np.ndarray, estimate: np.ndarray, mix: np.ndarray, rate: int) -> float | None:
+    """Predicted energy at silence: the estimate's level in dBFS over the frames in which the reference rests."""
+    starts = np.arange(0, reference.shape[-1], round(_PES_SECONDS * rate))
+    sizes = np.diff(starts, append=reference.shape[-1])
+    truth, leak = (np.add.reduceat(np.square(x, dtype=np.float64).mean(0), starts) for x in (reference, estimate))
+    resting = truth / sizes <= _SILENT * _dot(mix, mix) / mix.size
+    return float(10 * np.log10(max(leak[resting].sum() / sizes[resting].sum(), _PES_FLOOR))) if resting.any() else None
+
+
+def score_stems(
+    references: Mapping[str, np.ndarray],
+    estimates: Mapping[str, np.ndarray],
+    mix: np.ndarray,
+    rate: int,
+    *,
+    unscored: np.ndarray | None = None,
+    bss: Bss = True,
+) -> dict[str, Scores]:
+    """Every metric in TITLES for each name on either side. The side that lacks a name has silence there.
+
+    `unscored` is whatever else is known to be in the mix, which BSS Eval counts as interference.
+    """
+    silence, threshold = np.zeros_like(mix), _SILENT * _dot(mix, mix)
+    audible = {name: samples for name, samples in references.items() if _dot(samples, samples) > threshold}
+    found = {name: estimates[name] for name in audible if name in estimates and estimates[name].any()}
+    interferers = [] if unscored is None or _dot(unscored, unscored) <= threshold else [unscored]
+    ratios = bss_eval(audible, found, interferers, rate, bss == "sdr") if bss else {}
+    table = {}
+    for name in {**references, **estimates}:
+        reference, estimate = references.get(name, silence), estimates.get(name, silence)
+        row: Scores = dict.fromkeys(TITLES)
+        row["pes"] = pes(reference if name in audible else silence, estimate, mix, rate)
+        if name in audible:
+            score, before = si_sdr(reference, estimate), si_sdr(reference, mix)
+            assert score is not None and before is not None
+            row |= {"si_sdr": score, "si_sdri": score - before, "sd_sdr": sd_sdr(reference, estimate)}
+            if bss and name not in found:
+                row |= dict.fromkeys(SLOW, FLOOR)
+            row |= {key: _bounded(value) for key, value in ratios.get(name, {}).items() if not np.isnan(value)}
+        table[name] = row
+    return table
+
+
+def mean_scores(rows: Iterable[Scores]) -> Scores:
+    rows = list(rows)
+    columns = {key: [value for row in rows if (value := row[key]) is not None] for key in TITLES}
+    return {key: float(np.mean(values)) if values else None for key, values in columns.items()}
+
+
+def format_decibels(value: float | None) -> str:
+    return "n/a" if value is None else f"{round(value, 1) + 0.0:.1f}"  # adding zero turns -0.0 into 0.0

@@ -1,0 +1,119 @@
+"""Mixes with their true stems, read from files."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..audio.alignment import delayed, estimate_lag
+from ..audio.clip import Audio, fit_length, resample
+from ..audio.decode import audio_files, read_audio
+from ..audio.limits import AudioBudget
+from ..conditioning import COMBINED
+from ..core.errors import SepdemoError
+from ..core.instruments import STEMS, mentioned_instrument, stem_name
+from .metrics import level
+
+MIXTURE, ACCOMPANIMENT = "mixture", "accompaniment"
+ESTIMATE = ".estimate"  # ends the name of a separated stem, which is never taken for a true one
+
+
+class StemFile(NamedTuple):
+    """A file, and the stem that it adds to."""
+
+    file: Path
+    name: str
+    decibels: float = 0
+
+
+def guess_stem(file: Path) -> StemFile:
+    """For a visitor, who can correct it. A file that names no instrument is taken to be in the mix, but not scored."""
+    name = stem_name(file.stem)
+    if name not in (*STEMS, MIXTURE, ACCOMPANIMENT):
+        name = MIXTURE if name in ("mix", "master", "full mix") else mentioned_instrument(file.stem) or ACCOMPANIMENT
+    return StemFile(file, name)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Every array has the mix's channels, length and rate."""
+
+    mix: Audio
+    stems: dict[str, np.ndarray]
+    unscored: np.ndarray | None  # the accompaniment
+
+    def sources(self) -> list[np.ndarray]:
+        return [*self.stems.values(), *([] if self.unscored is None else [self.unscored])]
+
+    def joined(self, names: Iterable[str]) -> "Piece":
+        """With one stem in place of those that a name such as `drums+bass` combines."""
+        stems = dict(self.stems)
+        for name in names:
+            if COMBINED in name and (parts := [stems.pop(part) for part in name.split(COMBINED) if part in stems]):
+                stems[name] = np.sum(parts, 0)
+        return replace(self, stems=stems)
+
+    def warnings(self) -> list[str]:
+        text = "The true stems do not add up to this mix. If they are another take's, the scores are wrong."
+        return [] if self.adds_up() else [text]
+
+    def adds_up(self) -> bool:
+        """Whether the stems make the mix, give or take a lossy codec."""
+        missing, whole = level(self.mix.samples - sum(self.sources())), level(self.mix.samples)
+        return missing is None or (whole is not None and missing < whole - 15)
+
+
+def piece_folders(root: Path) -> list[Path]:
+    """The folders in `root` that hold audio, or else `root` itself if it does."""
+    if not root.is_dir():
+        raise SepdemoError(f"{str(root)!r} is not a folder. Give one that holds a folder of stems for each piece.")
+    folders = [path for path in sorted(root.glob("*")) if not path.name.startswith(".") and audio_files(path)]
+    if not folders and not audio_files(root):
+        raise SepdemoError(f"{str(root)!r} has no pieces. Give a folder that holds a folder of stems for each piece.")
+    return folders or [root]
+
+
+def stem_names(folders: Iterable[Path]) -> list[str]:
+    """Of every stem that is scored."""
+    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder) if not _estimated(file))
+    return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
+
+
+def read_piece(files: Iterable[Path | StemFile], mix: Audio | None = None, budget: AudioBudget | None = None) -> Piece:
+    """Files named for their instruments. Without `mix`, it is the file named `mixture`, or else their sum."""
+    matches = [file if isinstance(file, StemFile) else StemFile(file, stem_name(file.stem)) for file in files]
+    matches = [match for match in matches if not _estimated(match.file)]
+    clips = [(name, file, _amplified(read_audio(file, budget=budget), decibels)) for file, name, decibels in matches]
+    mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
+    clips = [entry for entry in clips if entry[0] != MIXTURE]
+    if all(name == ACCOMPANIMENT for name, _, _ in clips):
+        raise SepdemoError("There is no true stem to score against. Add files named like violin.wav and cello.wav.")
+    like = [mix] if mix else [clip for _, _, clip in clips]
+    rate, channels = max(clip.rate for clip in like), max(len(clip.samples) for clip in like)
+    length = round(max(clip.seconds for clip in like) * rate)
+    if budget:  # each stem grows to the size of the longest and widest
+        grown = len({name for name, _, _ in clips}) * channels * length
+        budget.check_samples("the length of the mix", grown - sum(clip.samples.size for _, _, clip in clips))
+    stems: dict[str, np.ndarray] = {}
+    for name, file, clip in clips:
+        samples = clip.samples.mean(0, keepdims=True) if channels == 1 else clip.samples
+        if len(samples) not in (1, channels):
+            raise SepdemoError(f"{file.name!r} has {len(samples)} channels, not {channels}. Export it like the mix.")
+        total = stems.setdefault(name, np.zeros((channels, length), np.float32))
+        total += fit_length(resample(samples, clip.rate, rate), length)
+    whole = np.sum(list(stems.values()), 0)
+    if mix and (lag := estimate_lag(mix.samples, whole, rate)):
+        stems = {name: delayed(samples, lag) for name, samples in stems.items()}
+    mix = mix or Audio(whole, rate)
+    unscored = stems.pop(ACCOMPANIMENT, None)
+    return Piece(mix, stems, unscored)
+
+
+def _amplified(clip: Audio, decibels: float) -> Audio:
+    return Audio(clip.samples * np.float32(10 ** (decibels / 20)), clip.rate) if decibels else clip
+
+
+def _estimated(file: Path) -> bool:
+    return ESTIMATE in file.stem.casefold()

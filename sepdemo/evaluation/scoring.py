@@ -1,0 +1,113 @@
+"""Scores a model on pieces with true stems, between the untouched mix and the ideal masks."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..architectures.base import Separator
+from ..audio.decode import audio_files
+from ..audio.masking import ideal_stems
+from ..conditioning.latents import unit
+from ..conditioning.query import read_clip
+from ..core.errors import SepdemoError
+from ..core.instruments import find_instrument, stem_name
+from ..separation.engine import Analysis, encode, mean_latent
+from ..separation.hints import Hints
+from ..separation.options import DEFAULT_OPTIONS, Options
+from ..vision.instrument_photos import InstrumentPhotos
+from ..vision.pictures import picture_files
+from ..vision.scene import read_scene
+from .metrics import Bss, Scores, score_stems
+from .pieces import Piece, read_piece
+from .reports import BASELINES, PieceScores, summarise
+
+
+class QueryClips:
+    """Solos under `root`, in files or folders that are named for their instruments."""
+
+    def __init__(self, model: Separator, root: Path | None = None) -> None:
+        self._model = model
+        self._latents: dict[Path, np.ndarray] = {}
+        self.missing: set[str] = set()  # the instruments for which the mean latent stood in
+        folders = [] if root is None else [root, *sorted(path for path in root.rglob("*") if path.is_dir())]
+        files = [file for folder in folders for file in audio_files(folder)]
+        self._names = {file: find_instrument(stem_name(file.stem)) or stem_name(file.parent.name) for file in files}
+        if root is not None and not set(self._names.values()) & set(model.sources):
+            raise SepdemoError(
+                f"{str(root)!r} has no query for this model. Add files named like {model.sources[0]}.wav."
+            )
+
+    def latent(self, name: str, piece: Path) -> np.ndarray:
+        """The average of an instrument's clips, apart from the piece's own stems, or else its mean latent."""
+        files = [file for file, found in self._names.items() if found == name and not file.parent.samefile(piece)]
+        if not files:
+            self.missing.add(name)
+            return mean_latent(self._model, name)
+        for file in set(files) - self._latents.keys():
+            self._latents[file] = encode(self._model, read_clip(file))
+        return unit(np.mean([self._latents[file] for file in files], 0))
+
+
+def score_piece(piece: Piece, estimates: Mapping[str, np.ndarray], bss: Bss) -> dict[str, Scores]:
+    return score_stems(piece.stems, estimates, piece.mix.samples, piece.mix.rate, unscored=piece.unscored, bss=bss)
+
+
+def baseline_stems(piece: Piece) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+    untouched, *masks = BASELINES
+    yield untouched, dict.fromkeys(piece.stems, piece.mix.samples)
+    for name, binary in zip(masks, (False, True), strict=True):
+        yield name, dict(zip(piece.stems, ideal_stems(piece.mix, piece.sources(), binary), strict=False))
+
+
+def score_baselines(piece: Piece, bss: Bss) -> dict[str, dict[str, Scores]]:
+    return {name: score_piece(piece, stems, bss) for name, stems in baseline_stems(piece)}
+
+
+def score_pieces(
+    model: Separator,
+    folders: Iterable[Path],
+    mode: str,
+    *,
+    queries: QueryClips | None = None,
+    pictures: InstrumentPhotos | None = None,
+    options: Options = DEFAULT_OPTIONS,
+    bss: Bss = True,
+    baselines: bool = True,
+) -> dict[str, PieceScores]:
+    """`pictures` stand in for the players of a piece whose folder has none."""
+    scored = {}
+    for folder in folders:
+        try:
+            piece = read_piece(audio_files(folder))
+            known = tuple(name for name in piece.stems if name in model.sources)
+            if not known:
+                raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(model.sources)}.")
+            hints = Hints(mode, known if mode == "labels" else ())
+            if mode == "visual":
+                own = picture_files(folder)
+                hints = Hints(
+                    mode, scene=pictures.scene(known, folder.name) if pictures and not own else read_scene(own)
+                )
+            condition = hints.condition()
+        except SepdemoError as error:
+            raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error
+        start = time.perf_counter()
+        analysis = Analysis(model, piece.mix, keep_decoders=True, options=options)
+        if mode == "query":
+            estimates = {name: analysis.decode((queries or QueryClips(model)).latent(name, folder)) for name in known}
+        else:
+            estimates, _ = analysis.separate(condition)
+        work, stems = time.perf_counter() - start, score_piece(piece, estimates, bss)
+        sources = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
+        scored[folder.name] = PieceScores(
+            stems, score_baselines(piece, bss) if baselines else {}, sources, piece.mix.seconds, work
+        )
+    return scored
+
+
+def evaluate(model: Separator, folders: Iterable[Path], mode: str, **how: Any) -> dict[str, Any]:
+    """The summary of `score_pieces`."""
+    return summarise(score_pieces(model, folders, mode, **how))

@@ -1,0 +1,47 @@
+"""Annotations as JAMS. A tag holds only a time and a label, so the whole records go in the sandbox too."""
+
+import io
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ..core.errors import SepdemoError
+from .annotations import Annotation, validate_annotation
+
+
+def write_jams(annotations: Sequence[Annotation], title: str, seconds: float) -> bytes:
+    import jams
+
+    jam = jams.JAMS(file_metadata={"title": title, "duration": seconds})
+    for source, boxes in dict.fromkeys((each.source, bool(each.picture)) for each in annotations):
+        group = [each for each in annotations if (each.source, bool(each.picture)) == (source, boxes)]
+        metadata = {"data_source": source, "annotation_tools": "sepdemo"}
+        tags = jams.Annotation(
+            "tag_open", None, metadata, {"sepdemo": [each.model_dump() for each in group]}, 0, seconds
+        )
+        for each in group:
+            tags.append(time=each.start, duration=round(each.end - each.start, 6), value=each.label)
+        jam.annotations.append(tags)
+    text = io.StringIO()
+    jam.save(text)
+    return text.getvalue().encode()
+
+
+def read_jams(text: str, name: str) -> dict[str, Annotation]:
+    """Every tag and segment, by its place in the file."""
+    import jams
+
+    found = {}
+    try:
+        for layer, tags in enumerate(jams.JAMS(**json.loads(text)).annotations, 1):
+            extras = defaultdict(list)
+            for record in getattr(tags.sandbox, "sepdemo", ()):
+                extras[record["start"], record["end"], record["label"]].append(record)
+            for number, tag in enumerate(tags.data if tags.namespace.startswith(("tag_", "segment_")) else (), 1):
+                key = (round(tag.time, 6), round(tag.time + tag.duration, 6), tag.value)
+                fields = extras[key].pop(0) if extras[key] else dict(zip(("start", "end", "label"), key, strict=True))
+                place = f"Tag {number} of annotation {layer} in {name!r}"
+                found[place] = validate_annotation(fields, place)
+    except (jams.JamsError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise SepdemoError(f"{name!r} is not valid JAMS ({error}). Export it again.") from error
+    return found

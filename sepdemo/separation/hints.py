@@ -1,0 +1,65 @@
+"""What a user asks for, and which model can give it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..conditioning import Condition
+from ..conditioning.labels import read_labels
+from ..conditioning.query import Query, read_sounds
+from ..conditioning.regions import Region, read_regions
+from ..core.errors import SepdemoError
+from ..vision.scene import Scene, read_scene
+
+
+@dataclass(frozen=True)
+class Hints:
+    mode: str = "none"
+    labels: tuple[str, ...] = ()
+    query: Query | None = None
+    scene: Scene | None = None
+    combined: bool = False  # the labels share one stem
+    regions: tuple[Region, ...] = ()  # when some of them play
+
+    def condition(self) -> Condition:
+        """Of any mode but query, whose latent depends on the model and the mix."""
+        if self.scene:
+            return Condition(player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures())
+        # Regions of a player who is not asked for still tell the model who is there. They are joined afterwards.
+        return Condition(self.players, combined=self.combined and not self.regions)
+
+    @property
+    def players(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.labels, *(region.instrument for region in self.regions)]))
+
+
+def read_hints(
+    labels: str | Iterable[str] | None = None,
+    frame: Any = None,
+    query: Any = None,
+    towards: Any = None,
+    alpha: float = 0.0,
+    regions: Any = None,
+    refine: int = 0,
+    combine: bool = False,
+) -> Hints:
+    """From the arguments of `separate`."""
+    if combine and labels is None and regions is None:
+        raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
+    queried = query is not None or towards is not None or alpha or refine
+    given = {
+        "labels" if regions is None else "regions": labels is not None or regions is not None,
+        "a frame": frame is not None,
+        "a query": queried,
+    }
+    if len(modes := [name for name, there in given.items() if there]) > 1:
+        raise SepdemoError(f"{modes[0].capitalize()} and {modes[1]} are different modes. Give one or the other.")
+    if queried:
+        return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
+    if frame is not None:
+        return Hints("visual", scene=read_scene(frame))
+    if regions is not None:
+        spans = read_regions(regions)
+        names = read_labels([span.instrument for span in spans] if labels is None else labels)
+        return Hints("labels", names, combined=bool(combine), regions=spans)
+    return Hints() if labels is None else Hints("labels", read_labels(labels), combined=bool(combine))

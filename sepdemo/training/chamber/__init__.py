@@ -1,0 +1,1 @@
+"""The batches and the losses that train `chamber`."""

@@ -1,0 +1,59 @@
+"""Reads the training parts of a data folder. Its `dev` folders are never opened here."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from tqdm import tqdm
+
+from ...audio.clip import resample
+from ...audio.decode import audio_files, read_audio
+from ...core.errors import SepdemoError
+from ...core.instruments import stem_name
+from ..cache import cached_file, fingerprint
+from .recordings import RATE, REGISTERS, Recording, load_recordings, save_recordings, track
+
+_Entry = tuple[Path, str, str, float | None]  # file, instrument, group, MIDI pitch
+
+
+def note_files(root: Path) -> Iterator[tuple[Path, str, str, int]]:
+    """`notes/<instrument>/<player>_<MIDI pitch>_<take>.*`, as file, instrument, player and pitch."""
+    for folder, file in walk(root / "notes"):
+        if not (match := re.fullmatch(r"(.+)_(\d{2,3})_[^_]+", file.stem)) or not 21 <= int(match[2]) <= 108:
+            raise SepdemoError(f"Cannot tell the pitch of {str(file)!r}. Name it <player>_<MIDI pitch>_<take>.")
+        yield file, stem_name(folder), match[1], int(match[2])
+
+
+def load_notes(root: Path) -> list[Recording]:
+    return load_tracked("notes", list(note_files(root)))
+
+
+def load_phrases(root: Path) -> list[Recording]:
+    """`phrases/<instrument>/*`"""
+    return load_tracked(
+        "phrases", [(file, stem_name(folder), "phrases", None) for folder, file in walk(root / "phrases")]
+    )
+
+
+def load_stems(root: Path) -> list[Recording]:
+    """`ensembles/train/<piece>/<instrument>.*`"""
+    files = walk(root / "ensembles" / "train")
+    return load_tracked("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
+
+
+def walk(parent: Path) -> Iterator[tuple[str, Path]]:
+    for folder in sorted(path for path in parent.glob("*") if path.is_dir()):
+        yield from ((folder.name, file) for file in audio_files(folder))
+
+
+def load_tracked(kind: str, entries: list[_Entry]) -> list[Recording]:
+    """Solo recordings with their pitch tracks, from the cache."""
+    entries = [entry for entry in entries if entry[1] in REGISTERS]
+
+    def prepare() -> Iterator[Recording]:
+        for file, instrument, group, note in tqdm(entries, f"Preparing {kind}"):
+            samples, rate = read_audio(file)
+            yield track(instrument, group, resample(samples.mean(0, keepdims=True), rate, RATE)[0], note)
+
+    key = fingerprint(entry[0] for entry in entries)
+    return load_recordings(cached_file(kind, key, lambda path: save_recordings(prepare(), path))) if entries else []

@@ -1,0 +1,121 @@
+"""Makes a new song for every training example, from real stems, karaoke tracks and sequenced bands."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...architectures.song.bands import RATE
+from ...core.instruments import CHAMBER, SONG
+from ...evaluation.pieces import ACCOMPANIMENT
+from ..sampling import KindSampler, pick
+from . import recordings
+from .band_samples import PEAK, Sample
+from .ensembles import Ensembles
+from .sequencer import Sequencer, Track, excerpt
+
+PITCHED = "pitched"  # bass or other, as a chamber ensemble is
+Arrangement = dict[str, list[Track]]  # the tracks of each stem, or of ACCOMPANIMENT or PITCHED
+
+
+class Material(NamedTuple):
+    songs: list[Sample]
+    karaoke: list[Sample]
+    singing: list[Sample]
+    instruments: list[Sample]  # single notes and hits
+    ensembles: Ensembles | None
+
+
+class Songs:
+    """`kinds` gives how often each way of making a song is used; see the method of the same name."""
+
+    def __init__(self, material: Material, kinds: Mapping[str, float], length: int) -> None:
+        self.length, self._ensembles = length, material.ensembles
+        self._sequencer = Sequencer(material.instruments, length)
+        self._songs, self._karaoke = _by("group", material.songs), _by("group", material.karaoke)
+        self._stems, karaoke = _by("kind", material.songs), _by("kind", material.karaoke)
+        self._backings = karaoke[ACCOMPANIMENT]
+        singers = ((karaoke["vocals"], 5), (material.singing, 3), (self._stems["vocals"], 1.5))
+        self._singers = [(samples, weight) for samples, weight in singers if samples]
+        possible = {
+            "band": material.songs or material.instruments,
+            "in_time": self._songs,
+            "karaoke": self._backings,
+            "ensemble": self._ensembles,
+        }
+        self._kinds = KindSampler(kinds, possible)
+
+    def draw(self, rng: np.random.Generator) -> Arrangement:
+        return {name: tracks for name, tracks in getattr(self, self._kinds.draw(rng))(rng).items() if tracks}
+
+    def band(self, rng: np.random.Generator) -> Arrangement:
+        """Each stem is sequenced, or real from any song, or left out."""
+        play, groove = self._sequencer, self._sequencer.groove(rng)
+        song = {"vocals": self._singer(rng) if rng.random() < 0.75 else []}
+        for name, sequence in (("drums", play.drums), ("bass", play.bass), ("other", play.backing)):
+            if rng.random() < 0.88:
+                tracks = [] if self._stems[name] and rng.random() < 0.3 else sequence(rng, groove)
+                song[name] = tracks or ([self._any_excerpt(rng, self._stems[name])] if self._stems[name] else [])
+        if "other" in song and rng.random() < 0.55:
+            song["other"] += play.backing(rng, groove)
+        if self._ensembles and rng.random() < 0.15:  # a fiddle or a saxophone, which is so like a voice
+            song["other"] = song.get("other", []) + self._chamber(rng)[:1]
+        return song
+
+    def in_time(self, rng: np.random.Generator) -> Arrangement:
+        """One real song as it was played, often with another singer."""
+        song = self._together(rng, pick(rng, list(self._songs.values())))
+        if rng.random() < 0.6:
+            song["vocals"] = self._singer(rng)
+        return {name: tracks for name, tracks in song.items() if name in SONG and rng.random() < 0.93}
+
+    def karaoke(self, rng: np.random.Generator) -> Arrangement:
+        """A finished accompaniment with its own singer, with another, or with none."""
+        song, style = self._together(rng, self._karaoke[pick(rng, self._backings).group]), rng.random()
+        if style > 0.45:
+            song["vocals"] = self._singer(rng) if style < 0.93 else []
+        return {name: tracks for name, tracks in song.items() if name in ("vocals", ACCOMPANIMENT)}
+
+    def ensemble(self, rng: np.random.Generator) -> Arrangement:
+        """Chamber music, from which the network learns when to leave a recording to `chamber`."""
+        tracks = self._chamber(rng)
+        return {PITCHED: [tracks[0]._replace(samples=np.sum([track.samples for track in tracks], 0))] if tracks else []}
+
+    def _chamber(self, rng: np.random.Generator) -> list[Track]:
+        assert self._ensembles is not None
+        parts = [part for part in self._ensembles.draw(rng) if part.instrument in CHAMBER]
+        samples = (Sample("soloist", part.instrument, 0, recordings.RATE, PEAK / 3 * part.samples) for part in parts)
+        return [excerpt(sample, 0, 1, self.length) for sample in samples]
+
+    def _singer(self, rng: np.random.Generator) -> list[Track]:
+        if not self._singers:
+            return []
+        sample = pick(rng, pick(rng, self._singers, (weight for _, weight in self._singers))[0])
+        position, speed = self._place(rng, sample)
+        lead = excerpt(sample, position, speed, self.length)
+        if rng.random() < 0.15:  # a double, a harmony or an echo
+            interval, lag = pick(rng, (0.08, -0.08, 0, 3, 4, -5)), rng.uniform(0.01, 0.3)
+            second = excerpt(sample, position - lag, speed * 2 ** (interval / 12), self.length)
+            lead.samples[:] += rng.uniform(0.2, 0.8) * second.samples
+        return [lead]
+
+    def _together(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Arrangement:
+        place = self._place(rng, stems[0])
+        return {stem.kind: [excerpt(stem, *place, self.length)] for stem in stems}
+
+    def _any_excerpt(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Track:
+        stem = pick(rng, stems)
+        return excerpt(stem, *self._place(rng, stem), self.length)
+
+    def _place(self, rng: np.random.Generator, sample: Sample) -> tuple[float, float]:
+        """A position in seconds, and a speed."""
+        speed = 2 ** (rng.uniform(-3.5, 3.5) / 12)
+        return rng.uniform(-0.3, max(0, len(sample.samples) / sample.rate - speed * self.length / RATE) + 0.3), speed
+
+
+def _by(field: str, samples: list[Sample]) -> dict[str, list[Sample]]:
+    groups = defaultdict(list)
+    for sample in samples:
+        groups[getattr(sample, field)].append(sample)
+    return groups

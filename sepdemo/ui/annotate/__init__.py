@@ -1,0 +1,1 @@
+"""The Annotate page: marking who plays when, and separating with those marks."""

@@ -1,0 +1,128 @@
+"""The Annotate page's quick requests."""
+
+import base64
+import functools
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import soundfile
+
+from ...annotation import listening_tests
+from ...annotation.dataset import safe_name, write_dataset
+from ...annotation.library import Library
+from ...audio.clip import peak
+from ...audio.decode import read_audio
+from ...audio.encode import read_preview, write_preview
+from ...charts.spectrograms import Spectrograms
+from ...core.errors import SepdemoError
+from ...core.settings import settings
+from ...formats.label_files import SUFFIXES, encode_label_file
+from ...vision.video import is_video
+from ..hosting.cache import cache_folder
+from ..shared.events import work_slot
+from ..shared.lru_cache import LruCache
+from ..shared.script_requests import Actions, request_panel
+from ..shared.served_files import ServedFiles
+from ..shared.views import render
+
+_MAX_SHELVES = 500
+
+
+class AnnotationRequests:
+    def __init__(self) -> None:
+        actions: Actions = {
+            "clips": lambda library: {"clips": [clip._asdict() for clip in library.clips()]},
+            "open": self._open,
+            "spectrogram": self._spectrogram,
+            "edit": lambda library, clip, changes: library.edit(clip, changes),
+            "done": lambda library, clip, done: library.mark_done(clip, done),
+            "labels": self._labels,
+            "dataset": self._dataset,
+            "delete": self._delete,
+            "forget": self._forget,
+        }
+        scripts = [
+            "player/transport.js",
+            "shared/boxes.js",
+            "annotate/annotations.js",
+            "annotate/timeline.js",
+            "annotate/annotate.js",
+        ]
+        page = render("annotate/editor.html", most_mb=settings().max_upload_mb)
+        self.panel = request_panel("desk", page, scripts, actions)
+        self._shelves = LruCache[ServedFiles](_MAX_SHELVES, ServedFiles.clear)  # by clip, or by owner for a data set
+
+    def _shelf(self, key: str) -> ServedFiles:
+        return self._shelves.setdefault(key, ServedFiles(self.panel))
+
+    def _preview(self, library: Library, clip: str) -> Path:
+        """The browser gets copies at addresses that nobody can guess, and never the data folder."""
+        recording, path = library.recording(clip), self._shelf(clip).fixed_path("preview.wav")
+        if not path.exists():
+            with work_slot(), tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # another tab may be reading it
+                samples, rate = read_audio(recording, path.parent)
+                write_preview(Path(scratch, path.name), samples, rate, 1 / max(1.0, peak(samples))).replace(path)
+        return path
+
+    def _open(self, library: Library, clip: str) -> dict[str, Any]:
+        preview, served = self._preview(library, clip), self._shelf(clip)
+        info = soundfile.info(preview)
+        pictures = [
+            {
+                "name": name,
+                "time": float(detail),
+                "address": served.publish(shutil.copyfile(path, served.fixed_path(path.name))),
+            }
+            for name, (path, detail) in library.attachments(clip, "picture").items()
+        ]
+        return {
+            "annotations": {key: each.model_dump() for key, each in library.annotations(clip).items()},
+            "audio": served.publish(preview),
+            "format": {"rate": info.samplerate, "channels": info.channels, "length": info.frames},
+            "ticks": list(_scale(preview).ticks.items()),
+            "pictures": pictures,
+            "video": is_video(library.recording(clip)),
+        }
+
+    def _spectrogram(self, library: Library, clip: str, start: float, end: float) -> dict[str, str]:
+        preview = self._preview(library, clip)
+        samples, rate = read_preview(preview)
+        first = min(max(0, round(start * rate)), samples.shape[1] - 1)
+        samples = samples[:, first : first + max(1, round((end - start) * rate))]
+        with tempfile.TemporaryDirectory() as scratch:
+            picture = _scale(preview).draw(samples, Path(scratch, "view.png")).read_bytes()
+        return {"address": f"data:image/png;base64,{base64.b64encode(picture).decode()}"}
+
+    def _labels(self, library: Library, clip: str, suffix: str) -> dict[str, str]:
+        entry, annotations = library.clip(clip), list(library.annotations(clip).values())
+        if suffix not in SUFFIXES:
+            raise SepdemoError(f"There is no such format. Choose from: {', '.join(SUFFIXES)}.")
+        file = self._shelf(clip).new_folder("labels") / f"{safe_name(entry.name)}.{suffix}"
+        file.write_bytes(encode_label_file(suffix, annotations, entry.name, entry.seconds))
+        return {"address": self._shelf(clip).publish(file), "name": file.name}
+
+    def _dataset(self, library: Library) -> dict[str, str]:
+        served = self._shelf(library.owner)
+        with work_slot(), tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
+            write_dataset(Path(scratch), [library])
+            file = Path(shutil.make_archive(str(served.new_folder("sets") / "sepdemo-data"), "zip", scratch))
+        return {"address": served.publish(file), "name": file.name}
+
+    def _delete(self, library: Library, clip: str) -> None:
+        library.delete_clip(clip)
+        self._clear(clip, library.owner)
+
+    def _forget(self, library: Library) -> None:
+        self._clear(library.owner, *(clip.id for clip in library.clips()))
+        listening_tests.forget(library)
+
+    def _clear(self, *keys: str) -> None:
+        for key in keys:
+            self._shelves.drop(key)
+
+
+@functools.lru_cache(maxsize=256)
+def _scale(preview: Path) -> Spectrograms:
+    return Spectrograms(*read_preview(preview))

@@ -1,0 +1,192 @@
+"""The Annotate page, and its slow requests, which wait in the queue with other separations."""
+
+import functools
+import io
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gradio as gr
+
+from ... import zoo
+from ...annotation.library import Library
+from ...annotation.proposals import propose_regions
+from ...audio.clip import Audio
+from ...conditioning.query import Query, Span
+from ...conditioning.regions import Region
+from ...core.errors import SepdemoError
+from ...core.instruments import STEMS
+from ...core.progress import Report
+from ...formats.annotations import EDGES, Annotation
+from ...formats.label_files import read_label_file
+from ...separation.hints import Hints
+from ...separation.model_choice import AUTO
+from ...vision.players import find_players, is_clear
+from ...vision.scene import View, read_view
+from ..hosting.cache import cache_folder, ensure_cache_space
+from ..hosting.cancelling import CANCELLED
+from ..jobs import Job, run_job
+from ..player.mixer import mixer_panel
+from ..player.stems_view import StemsView
+from ..shared.clip_panel import ClipPanel
+from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
+from ..shared.script_requests import Actions, dispatch
+from ..shared.served_files import ServedFiles
+from ..shared.views import message, panel, scores_view, storage_warning
+from .annotation_requests import AnnotationRequests
+
+
+class _Outcome(NamedTuple):
+    text: str
+    kind: str = "note"
+    clip: str = ""  # to open
+    job: Job | None = None
+
+
+def model_picker() -> gr.Dropdown:
+    names = [card.name for card in zoo.cards() if {"none", "labels", "query"} <= set(card.modes)]
+    return gr.Dropdown([("Automatic", AUTO), *names], value=AUTO, label="Model for regions")
+
+
+class AnnotatePage:
+    def __init__(self, clip: ClipPanel, model: gr.Dropdown) -> None:
+        self._clip, self._model = clip, model
+        storage_warning()
+        with gr.Row(elem_classes="sep-status-row"):
+            self._status = panel("annotate-status", message("Add clips, mark who plays when, and separate with that."))
+            stop = gr.Button("Cancel the task", size="sm", scale=0, min_width=130)
+        desk, self._opened = AnnotationRequests().panel, gr.Textbox(visible=False)
+        self._stems, self._scores = mixer_panel("annotated"), panel("annotated-scores")
+        inputs, outputs = {*clip.inputs, model}, [self._status, self._opened, self._stems, self._scores]
+        options = {"trigger_mode": "multiple", "show_progress_on": self._status, **HEAVY, **PRIVATE}
+        worked = "clip => { document.dispatchEvent(new CustomEvent('sep-worked', { detail: clip })); }"
+        run = desk.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
+        run.then(None, self._opened, js=worked, **PRIVATE)
+        stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
+
+    def _work(self, values: Values, event: gr.EventData, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
+        actions: Actions = {
+            "add": self._add,
+            "adopt": functools.partial(self._adopt, values),
+            "import": self._import,
+            "picture": self._picture,
+            "frame": _frame,
+            "propose": _propose,
+            "separate": _separate,
+            "query": _query,
+        }
+        try:
+            ensure_cache_space()
+            outcome = dispatch(actions, event._data, model=values[self._model], report=progress)
+            shown: Values = {self._status: message(outcome.text, outcome.kind), self._opened: outcome.clip}
+            if job := outcome.job:
+                shown[self._stems] = StemsView(job, ServedFiles(self._stems)).finish(job)
+                shown[self._scores] = scores_view(job.scores(bss=False), job.mode, bss=False)
+            return shown
+        except SepdemoError as error:
+            return {self._status: message(str(error), "error"), self._opened: ""}
+
+    def _uploaded(self, files: Any) -> list[Path]:
+        """A script names its uploads by path, so any path outside Gradio's own folder is refused."""
+        paths, root = [Path(str(file)).resolve() for file in files], Path(self._status.GRADIO_CACHE).resolve()
+        if not paths or not all(path.is_relative_to(root) and path.is_file() for path in paths):
+            raise SepdemoError("That upload is not on the server. Upload it again.")
+        return paths
+
+    def _add(self, library: Library, files: Any, report: Report) -> _Outcome:
+        added, problems = [], []
+        for done, file in enumerate(self._uploaded(files)):
+            report(done / len(files), "Adding clips")
+            try:
+                added.append(library.add_clip(file).id)
+            except SepdemoError as error:
+                problems.append(str(error))
+        text = " ".join([f"Added {len(added)} of {len(files)} clips.", *problems])
+        return _Outcome(text, "warning" if problems else "note", added[0] if added else "")
+
+    def _adopt(self, values: Values, library: Library) -> _Outcome:
+        clip = self._clip.add_to_library(values, library)
+        return _Outcome(f"Added {clip.name}.", clip=clip.id)
+
+    def _import(self, library: Library, clip: str, files: Any) -> _Outcome:
+        found, seconds = read_label_file(self._uploaded(files)[0]), library.clip(clip).seconds
+        if late := [place for place, each in found.annotations.items() if each.start > seconds]:
+            raise SepdemoError(
+                f"{late[0]} starts after the clip ends at {seconds:.1f} s. Check that it is this clip's."
+            )
+        text = f"Imported {library.add(clip, found.annotations.values())} new of {len(found.annotations)} annotations."
+        if found.code_page:
+            return _Outcome(
+                f"{text} It was read as {found.code_page}; if letters look wrong, save it as UTF-8.", "warning"
+            )
+        return _Outcome(text)
+
+    def _picture(self, library: Library, clip: str, files: Any, report: Report) -> _Outcome:
+        return [_add_view(library, clip, read_view(file, 0), 0, report) for file in self._uploaded(files)][-1]
+
+
+def _frame(library: Library, clip: str, time: float, report: Report) -> _Outcome:
+    view = read_view(library.recording(clip), max(0.0, time))
+    return _add_view(library, clip, view._replace(name=f"frame at {time:.2f} s"), max(0.0, time), report)
+
+
+def _add_view(library: Library, clip: str, view: View, time: float, report: Report) -> _Outcome:
+    """It can be marked by hand even if the networks for pictures are not at hand."""
+    if view.name in library.attachments(clip, "picture"):
+        raise SepdemoError(f"This clip has a picture called {view.name!r} already. Rename the new one.")
+    view.shown.save(jpeg := io.BytesIO(), "JPEG", quality=92)
+    library.add_picture(clip, view.name, time, jpeg.getvalue())
+    try:
+        players = [each for each in find_players(view.shown, view.frames, report) if is_clear(each.probabilities)]
+    except SepdemoError as error:
+        return _Outcome(f"Added the picture; drag on it to mark a player. No boxes are proposed. {error}", "warning")
+    common = {"start": time, "end": time, "picture": view.name, "source": "model", "accepted": False}
+    boxes = (common | {"label": each.likeliest} | dict(zip(EDGES, each.box, strict=True)) for each in players)
+    count = library.add(clip, map(Annotation.model_validate, boxes))
+    return _Outcome(f"Added the picture, and proposed {_count(count, 'player')}. Drag on it to mark another.")
+
+
+def _run(library: Library, clip: str, model: str, hints: Hints, report: Report) -> Job:
+    job = run_job(str(library.recording(clip)), model, hints, library.true_stems(clip), report, scratch=cache_folder())
+    return replace(job, file_name=library.clip(clip).name)
+
+
+def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcome:
+    job = _run(library, clip, model, Hints(), report)
+    regions = {key: each for key, each in library.annotations(clip).items() if not each.picture}
+    library.edit(clip, {key: None for key, each in regions.items() if not each.accepted})
+    settled = [each for each in regions.values() if each.accepted]
+    proposals = [
+        each
+        for each in propose_regions(job.result.stems, job.mix)
+        if not any(old.label == each.label and old.start < each.end and each.start < old.end for old in settled)
+    ]
+    return _Outcome(
+        f"{job.result.model} proposed {_count(library.add(clip, proposals), 'region')}. Accept or correct them."
+    )
+
+
+def _separate(library: Library, clip: str, model: str, report: Report) -> _Outcome:
+    spans = [each for each in library.annotations(clip).values() if each.end > each.start]
+    regions = tuple(Region(each.start, each.end, each.label) for each in spans if each.accepted and each.label in STEMS)
+    if not regions:
+        raise SepdemoError("No region names an instrument yet. Mark one, or accept the proposed ones.")
+    labels = tuple(dict.fromkeys(region.instrument for region in regions))
+    job = _run(library, clip, model, Hints("labels", labels, regions=regions), report)
+    stems = {name: Audio(samples, job.mix.rate) for name, samples in job.result.stems.items()}
+    try:
+        library.keep_estimates(clip, stems, job.result.model)
+    except SepdemoError as error:
+        return _Outcome(f"The stems are below, but are not stored with the clip. {error}", "warning", job=job)
+    unused = f" Left out {len(spans) - len(regions)} as only proposed, or as no instrument."
+    return _Outcome(f"Separated with {_count(len(regions), 'region')}.{unused * (len(spans) > len(regions))}", job=job)
+
+
+def _query(library: Library, clip: str, start: float, end: float, model: str, report: Report) -> _Outcome:
+    span = Span(start, min(end, library.clip(clip).seconds))
+    job = _run(library, clip, model, Hints("query", query=Query((span,))), report)
+    return _Outcome(f"Separated what sounds like the region from {start:.1f} to {end:.1f} s.", job=job)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"

@@ -1,0 +1,1 @@
+"""The Compare page: one recording through several models and modes."""

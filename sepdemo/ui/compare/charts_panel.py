@@ -1,0 +1,60 @@
+"""The Compare page's charts, each with a list that picks what it shows."""
+
+from collections.abc import Sequence
+
+import gradio as gr
+
+from ...charts.comparison import leak_matrix, metric_bars, over_time
+from ...core.instruments import display_name
+from ...evaluation.comparison import Results
+from ...evaluation.exports import columns
+from ..shared.events import INSTANT, Values
+
+
+class ComparisonCharts:
+    def __init__(self) -> None:
+        self._results = gr.State(None)
+        with gr.Column(visible=False) as self._column:
+            self._metric = gr.Radio([], label="Metric", elem_id="metric")
+            self._bars = gr.Plot(show_label=False, label="The metric for each stem and system", elem_id="bars")
+            self._stem = gr.Radio([], label="Stem over time")
+            self._lines = gr.Plot(show_label=False, label="The stem over time", elem_id="over-time")
+            with gr.Column() as self._leaking:
+                self._system = gr.Radio([], label="Leaks of")
+                self._matrix = gr.Plot(show_label=False, label="What leaked into what", elem_id="leaks")
+        self._charts = {
+            self._metric: (self._bars, metric_bars),
+            self._stem: (self._lines, over_time),
+            self._system: (self._matrix, leak_matrix),
+        }
+        for picker, (plot, draw) in self._charts.items():
+            picker.input(
+                lambda results, pick, draw=draw: draw(results, pick) if results else gr.skip(),
+                [self._results, picker],
+                plot,
+                **INSTANT,
+            )
+        self.outputs = [
+            self._results,
+            self._column,
+            self._leaking,
+            *self._charts,
+            self._bars,
+            self._lines,
+            self._matrix,
+        ]
+
+    def hide(self) -> Values:
+        return {self._column: gr.update(visible=False)}
+
+    def show(self, results: Results) -> Values:
+        stems = dict.fromkeys(stem for found in results.systems.values() for stem in found.over_time)
+        choices: list[Sequence[tuple[str, str]]] = [
+            [(title, key) for key, title in columns(results).items()],
+            [(display_name(stem), stem) for stem in stems],
+            [(title, title) for title in results.systems | results.baselines],
+        ]
+        shown: Values = {self._results: results, self._column: gr.update(visible=True)}
+        for (picker, (plot, draw)), listed in zip(self._charts.items(), choices, strict=True):
+            shown |= {picker: gr.update(choices=listed, value=listed[0][1]), plot: draw(results, listed[0][1])}
+        return shown | {self._leaking: gr.update(visible=results.scored)}

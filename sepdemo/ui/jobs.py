@@ -1,0 +1,137 @@
+"""One visitor's request, from uploaded files to stems and readouts. The page and the HTTP API share it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..audio.clip import Audio, peak
+from ..audio.decode import read_audio
+from ..audio.encode import write_parts
+from ..audio.limits import AudioBudget
+from ..conditioning import TARGET
+from ..conditioning.query import Sound, from_text, read_clip
+from ..core.errors import SepdemoError
+from ..core.progress import Report, labelled_progress, no_progress
+from ..core.settings import settings
+from ..evaluation.metrics import Scores, level, shares
+from ..evaluation.pieces import Piece, StemFile, read_piece
+from ..evaluation.scoring import score_piece
+from ..separation.hints import Hints
+from ..separation.model_choice import candidate_models, choose_model
+from ..separation.options import DEFAULT_OPTIONS, Options
+from ..separation.pipeline import RESIDUAL, Result, Separation, named_parts
+from ..vision.video import is_video
+
+MIX = "mix"
+
+_MAX_BSS_SAMPLES = 2 * 48000 * 360
+_MAX_SOUNDS = 32  # at each end of a query
+
+
+@dataclass(frozen=True)
+class Job:
+    file_name: str
+    mode: str
+    separation: Separation
+    result: Result
+    alpha: float
+    truth: Piece | None
+    seconds: float  # that the separation took
+
+    @property
+    def mix(self) -> Audio:
+        return self.separation.mix
+
+    @property
+    def parts(self) -> dict[str, np.ndarray]:
+        return named_parts(self.result)
+
+    def at(self, alpha: float) -> "Job":
+        start = time.perf_counter()
+        return replace(self, result=self.separation.at(alpha), alpha=alpha, seconds=time.perf_counter() - start)
+
+    def readouts(self) -> dict[str, dict[str, float | None]]:
+        share = shares(self.parts)
+        return {name: {"level": level(samples), "share": share[name]} for name, samples in self.parts.items()}
+
+    def scores(self, bss: bool) -> dict[str, Scores] | None:
+        """The reference metrics, if there are true stems. A query's target is scored against each of them."""
+        if self.truth is None:
+            return None
+        stems, truth = self.result.stems, self.truth.joined(self.result.stems)
+        estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
+        scores = score_piece(truth, estimates, bss and fits_bss(self.mix))
+        asked = {name: row for name, row in scores.items() if name in stems}
+        return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
+
+    def warnings(self) -> list[str]:
+        found = self.separation.doubts()
+        if not peak(self.mix.samples):
+            found.append("This recording is silent.")
+        elif not self.result.stems:
+            found.append("None of this model's instruments was heard. Name them to separate them anyway.")
+        elif self.mode in ("labels", "visual") and (faint := self._faint_stems()):
+            found.append(f"Almost nothing was found for: {', '.join(faint).replace('_', ' ')}. Check who plays.")
+        return found + (self.truth.warnings() if self.truth else [])
+
+    def _faint_stems(self) -> list[str]:
+        return [name for name, share in shares(self.parts).items() if name != RESIDUAL and (share or 0) < 0.005]
+
+    def write_stems(self, folder: Path) -> list[Path]:
+        return write_parts(folder, self.parts, self.mix.rate)
+
+
+def fits_bss(mix: Audio) -> bool:
+    """BSS Eval holds the spectra of whole stems in memory, and takes longer than the clip."""
+    return mix.seconds <= (120 if settings().public else 360) and mix.samples.size <= _MAX_BSS_SAMPLES
+
+
+def read_visitor_sounds(texts: Sequence[str] | None, uploads: Sequence[str] | None) -> tuple[Sound, ...]:
+    """Their text is a name or a span, and never a path on the server."""
+    texts, uploads, budget = texts or (), uploads or (), AudioBudget("query's clips")
+    if len(texts) + len(uploads) > _MAX_SOUNDS:
+        raise SepdemoError(f"A query has {len(texts) + len(uploads)} sounds. Give at most {_MAX_SOUNDS}.")
+    return (*(from_text(str(text)) for text in texts if text), *(read_clip(file, budget) for file in uploads))
+
+
+def visitor_frame_files(uploads: Sequence[str] | None, mix: str | None) -> list[str]:
+    """Their pictures, or else the recording itself if it is a video."""
+    if not uploads and not (mix and is_video(Path(mix))):
+        raise SepdemoError("There is no picture yet. Add one of the players, or use a video as the recording.")
+    return list(uploads or [str(mix)])
+
+
+def read_clip_and_truth(
+    file: str | None, true_stems: Sequence[Path | StemFile], scratch: Path | None
+) -> tuple[Audio, Piece | None]:
+    if not file:
+        raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
+    if not Path(file).exists():
+        raise SepdemoError(f"{Path(file).name!r} has left the server. Upload it again.")
+    mix = read_audio(Path(file), scratch, AudioBudget())
+    return mix, read_piece(true_stems, mix, AudioBudget("true stems")) if true_stems else None
+
+
+def run_job(
+    file: str | None,
+    model: str | None,
+    hints: Hints,
+    true_stems: Sequence[Path | StemFile] = (),
+    report: Report = no_progress,
+    live: bool = False,
+    options: Options = DEFAULT_OPTIONS,
+    scratch: Path | None = None,
+) -> Job:
+    """All input is checked before the slow part starts."""
+    models, (mix, truth) = candidate_models(model, hints), read_clip_and_truth(file, true_stems, scratch)
+    chosen = choose_model(models, mix)
+    chosen.separator.fetch(labelled_progress(report, f"Downloading {chosen.card.name}"))
+    start = time.perf_counter()
+    separation = Separation(mix, chosen, hints, labelled_progress(report, "Separating"), live, options)
+    alpha = hints.query.alpha if hints.query else 0.0
+    return Job(
+        Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start
+    )

@@ -1,0 +1,1 @@
+"""The Listening test page, and the form on which raters score a test."""

@@ -1,0 +1,163 @@
+"""The Listening test page, on which a visitor makes blind tests and reads their results."""
+
+from collections.abc import Callable, Iterator
+
+import gradio as gr
+
+from ... import zoo
+from ...annotation import listening_tests
+from ...annotation.excerpts import Excerpt, make_excerpts
+from ...annotation.library import Library
+from ...annotation.ratings import mean_opinion_scores, ratings_csv
+from ...charts.ratings import opinion_against_si_sdr
+from ...core.errors import SepdemoError
+from ...core.instruments import STEMS
+from ...core.progress import Progress, labelled_progress, stage
+from ...evaluation.comparison import System
+from ...vision.scene import read_scene
+from ..compare.page import system_choices
+from ..hosting.cancelling import CANCELLED
+from ..shared.clip_panel import ClipPanel
+from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
+from ..shared.served_files import ServedFiles
+from ..shared.views import message, panel, render, storage_warning
+
+_MAX_CLIPS, _MAX_SYSTEMS = 50, 8
+
+
+class ListeningPage:
+    def __init__(self, app: gr.Blocks, tab: gr.Tab, clip: ClipPanel) -> None:
+        self._clip, self._token, self._pairs = clip, gr.Textbox(visible=False), system_choices()
+        app.load(None, None, self._token, js="() => window.sepdemoToken()", **PRIVATE)
+        storage_warning()
+        with gr.Row():
+            # Their choices are the visitor's own, which a restarted server does not know. The library checks them.
+            info = "Yours from the Annotate page. Those with true stems get a hidden reference."
+            self._clips = gr.Dropdown(
+                [], value=[], multiselect=True, allow_custom_value=True, label="Clips to rate", info=info
+            )
+            info = "The mix is always added, as a low anchor."
+            self._systems = gr.Dropdown(
+                list(self._pairs), value=[], multiselect=True, label="Systems to rate", info=info
+            )
+        self._title = gr.Textbox("Listening test", label="Title, which raters see", max_length=200)
+        with gr.Row():
+            adopt, create = gr.Button("Rate the current recording too"), gr.Button("Make the test", variant="primary")
+            stop = gr.Button("Stop making it", scale=0, min_width=170)
+        self._status = panel("listening-status", message("Choose clips and systems, and get a link for raters."))
+        with gr.Column(visible=False) as self._results:
+            self._test = gr.Dropdown([], allow_custom_value=True, label="Your tests")
+            self._trusted = gr.Checkbox(label="Leave out raters who mark the hidden true stems low")
+            self._table = panel("opinions")
+            self._plot = gr.Plot(show_label=False, label="Opinion against SI-SDR", elem_id="opinion-plot")
+            with gr.Row():
+                refresh, delete = gr.Button("Refresh the results", size="sm"), gr.Button("Delete this test", size="sm")
+                self._sure = gr.Checkbox(label="Yes, delete it with its ratings", container=False)
+        inputs: set[gr.blocks.Block] = {
+            self._token,
+            self._clips,
+            self._systems,
+            self._title,
+            self._test,
+            self._trusted,
+            self._sure,
+            *clip.inputs,
+        }
+        outputs = [self._status, self._clips, self._results, self._test, self._table, self._plot, self._sure]
+        quick = {"show_progress": "hidden", "trigger_mode": "always_last", **PRIVATE}
+        gr.on(
+            [tab.select, refresh.click, self._test.input, self._trusted.input],
+            self._handler(None),
+            inputs,
+            outputs,
+            **quick,
+        )
+        delete.click(self._handler(self._delete), inputs, outputs, **quick)
+        slow = {"show_progress_on": self._status, **HEAVY, **PRIVATE}
+        adopt.click(self._handler(self._adopt), inputs, outputs, **slow)
+        making = create.click(self._handler(self._create), inputs, outputs, **slow)
+        stop.click(lambda: message(CANCELLED), None, self._status, cancels=making, **INSTANT)
+
+    def _handler(self, work: Callable[[Library, Values, gr.Progress], str] | None) -> Callable[..., Values]:
+        """`work` may change what is chosen in `values`, and returns a message."""
+
+        def handle(values: Values, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
+            try:
+                library = Library.of(values[self._token])
+                said = {self._status: message(work(library, values, progress))} if work else {}
+                return said | self._show(library, values)
+            except SepdemoError as error:
+                return {self._status: message(str(error), "error")}
+
+        return handle
+
+    def _show(self, library: Library, values: Values) -> Values:
+        clips, tests = {clip.id: clip.name for clip in library.clips()}, listening_tests.own_tests(library)
+        chosen = [clip for clip in values[self._clips] or () if clip in clips]
+        shown: Values = {self._clips: gr.update(choices=[(name, key) for key, name in clips.items()], value=chosen)}
+        shown |= {self._results: gr.update(visible=bool(tests)), self._sure: False}
+        if not tests:
+            return shown
+        test, served = (
+            values[self._test] if values[self._test] in tests else next(iter(tests)),
+            ServedFiles(self._table),
+        )
+        ratings, file = listening_tests.results(library, test), served.new_folder("ratings") / "ratings.csv"
+        file.write_bytes(ratings_csv(ratings))
+        counted = [each for each in ratings if not (each.flagged and values[self._trusted])]
+        flagged = sorted({each.rater for each in ratings if each.flagged})
+        return shown | {
+            self._test: gr.update(choices=[(title, key) for key, title in tests.items()], value=test),
+            self._table: render(
+                "listening/results.html",
+                test=test,
+                verdicts=mean_opinion_scores(counted),
+                flagged=flagged,
+                csv=served.publish(file),
+            ),
+            self._plot: opinion_against_si_sdr(counted),
+        }
+
+    def _adopt(self, library: Library, values: Values, progress: gr.Progress) -> str:
+        clip = self._clip.add_to_library(values, library)
+        values[self._clips] = [*(values[self._clips] or ()), clip.id]
+        return f"Added {clip.name} to your clips."
+
+    def _create(self, library: Library, values: Values, progress: gr.Progress) -> str:
+        clips, titles = values[self._clips] or [], values[self._systems] or []
+        if not 0 < len(clips) <= _MAX_CLIPS or not 0 < len(titles) <= _MAX_SYSTEMS:
+            raise SepdemoError(
+                f"A test has 1 to {_MAX_CLIPS} clips and 1 to {_MAX_SYSTEMS} systems. Choose some of each."
+            )
+        systems = [System(zoo.load(name), mode) for name, mode in map(self._pairs.__getitem__, titles)]
+
+        def excerpts() -> Iterator[tuple[str, Excerpt]]:
+            for done, clip in enumerate(map(library.clip, clips)):
+                told = stage(labelled_progress(progress, "Separating"), done / len(clips), (done + 1) / len(clips))
+                try:
+                    yield from ((clip.name, each) for each in _excerpts(library, clip.id, systems, told))
+                except SepdemoError as error:
+                    raise SepdemoError(f"On {clip.name!r}: {error}") from error
+
+        values[self._test] = listening_tests.create_test(library, values[self._title], excerpts())
+        return "The test is ready. Its link is below."
+
+    def _delete(self, library: Library, values: Values, progress: gr.Progress) -> str:
+        if not values[self._sure]:
+            raise SepdemoError("Nothing was deleted. Tick the box beside the button first.")
+        listening_tests.delete_test(library, values[self._test])
+        return "Deleted the test."
+
+
+def _excerpts(library: Library, clip: str, systems: list[System], progress: Progress) -> Iterator[Excerpt]:
+    """Without true stems, the clip's annotations say who plays."""
+    (mix, truth), scene = library.read(clip), None
+    marked = dict.fromkeys(
+        each.label for each in library.annotations(clip).values() if each.accepted and each.label in STEMS
+    )
+    if any(system.mode == "visual" for system in systems):
+        pictures = [each.path for each in library.attachments(clip, "picture").values()]
+        if not pictures:
+            raise SepdemoError("Mode visual needs a picture. Add one to the clip on the Annotate page.")
+        scene = read_scene(pictures)
+    return make_excerpts(mix, truth, [] if truth else list(marked), scene, systems, progress)

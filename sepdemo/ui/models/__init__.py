@@ -1,0 +1,1 @@
+"""The Models page: the leaderboard and the model cards."""

@@ -1,0 +1,24 @@
+"""The Models page: the leaderboard, quality against speed, and every card."""
+
+import gradio as gr
+
+from ... import zoo
+from ...charts.leaderboard import quality_against_speed
+from ...core.errors import SepdemoError
+from ...evaluation import leaderboard
+from ..shared.views import message, panel, render
+
+
+def lay_out_models() -> None:
+    cards = {card.name: card for card in zoo.cards()}
+    try:
+        entries = leaderboard.load().entries
+    except SepdemoError as error:
+        panel("leaderboard", message(f"{error} `sepdemo leaderboard` writes it.", "warning"))
+    else:
+        for data in dict.fromkeys(entry.data for entry in entries):
+            rows = sorted((entry for entry in entries if entry.data == data), key=lambda entry: -(entry.si_sdri or 0))
+            with gr.Tab(data), gr.Column(elem_classes="sep-board"):
+                gr.Plot(quality_against_speed(rows), show_label=False, label=f"Quality against speed on {data}")
+                panel(None, render("models/leaderboard.html", rows=rows, cards=cards), scripts=["models/sorting.js"])
+    panel("cards", render("models/cards.html", cards=cards.values()))

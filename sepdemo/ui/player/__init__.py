@@ -1,0 +1,1 @@
+"""The multitrack player, which plays stems in sync, shows their spectrograms and offers downloads."""

@@ -1,0 +1,57 @@
+"""The Separate page's mixer."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...audio.encode import write_audio
+from ...evaluation.metrics import level
+from ..jobs import MIX, Job
+from ..shared.served_files import ServedFiles
+from ..shared.views import render
+from .mixer import Tracks
+
+
+class StemsView:
+    """A row for the mix and for each part. It follows a query's slider with `sketch`, and catches up with `finish`."""
+
+    def __init__(self, job: Job, served: ServedFiles) -> None:
+        headroom = 1.3 if job.mode == "query" else 1  # other positions of a slider may peak higher
+        self._shelf, self._tracks = served, Tracks(job.mix, served, job.parts.values(), headroom)
+        folder, readouts = served.new_folder(MIX), {"level": level(job.mix.samples), "share": None, "presence": None}
+        self._rows: dict[str, dict[str, Any]] = {MIX: self._tracks.add(job.mix.samples, folder / MIX) | readouts}
+        self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix)
+        self.files: dict[str, Path] = {}  # of the parts, as last finished
+        self._drawn: dict[str, Job] = {}
+        self._warnings = job.warnings()
+
+    def sketch(self, job: Job) -> str:
+        """Renews the stems' sound and pictures alone. The residual and the downloads are marked as out of date."""
+        self._draw(job, list(job.result.stems), self._shelf.new_folder("sketches"))
+        return self._render(job, {})
+
+    def finish(self, job: Job) -> str:
+        folder = self._shelf.new_folder("finished")
+        self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job], folder)
+        self.files.update(zip(job.parts, job.write_stems(folder), strict=True))
+        return self._render(job, {MIX: self._mix_file, **self.files})
+
+    def _draw(self, job: Job, names: list[str], folder: Path) -> None:
+        readouts = job.readouts()
+        for name in names:
+            presence = job.separation.plan.presence.get(name) if job.mode == "none" else None
+            self._rows[name] = (
+                self._tracks.add(job.parts[name], folder / name) | readouts[name] | {"presence": presence}
+            )
+            self._drawn[name] = job
+
+    def _render(self, job: Job, files: Mapping[str, Path]) -> str:
+        downloads = {name: self._shelf.publish(file) for name, file in files.items()}
+        return render(
+            "player/stems.html",
+            job=job,
+            tracks=self._tracks,
+            rows=self._rows,
+            downloads=downloads,
+            warnings=self._warnings,
+        )

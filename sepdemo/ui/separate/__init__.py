@@ -1,0 +1,1 @@
+"""The Separate page: one recording through one model, with one kind of hint."""

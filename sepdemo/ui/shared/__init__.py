@@ -1,0 +1,1 @@
+"""What several pages use: the recording's panel, templates, event options and served files."""

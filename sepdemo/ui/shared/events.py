@@ -1,0 +1,36 @@
+"""Options that the app's events share."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gradio as gr
+
+from ...core.errors import SepdemoError
+from ..hosting.cache import ensure_cache_space
+
+PRIVATE: dict[str, Any] = {"api_visibility": "private"}
+INSTANT: dict[str, Any] = {"queue": False, "show_progress": "hidden", **PRIVATE}
+HEAVY: dict[str, Any] = {"concurrency_id": "separation", "concurrency_limit": 1}
+
+Values = dict[Any, Any]  # by component: what an event was given, or what it changes
+
+_at_work, _in_line = threading.Semaphore(2), threading.Semaphore(12)
+
+
+@contextmanager
+def work_slot() -> Iterator[None]:
+    """A turn for slow work that a script asks for directly, which Gradio's queue never sees."""
+    if not _in_line.acquire(blocking=False):
+        raise SepdemoError("The server is busy. Try again in a minute.")
+    try:
+        with _at_work:
+            ensure_cache_space()
+            yield
+    finally:
+        _in_line.release()
+
+
+def shown_when(control: gr.Radio, value: str, block: gr.blocks.Block) -> None:
+    control.change(lambda chosen: gr.update(visible=chosen == value), control, block, **INSTANT)

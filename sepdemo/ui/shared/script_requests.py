@@ -1,0 +1,34 @@
+"""Panels whose scripts ask the server for a visitor's stored work."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import gradio as gr
+
+from ...annotation.library import Library
+from ...core.errors import SepdemoError
+from .views import panel
+
+Actions = Mapping[str, Callable[..., Any]]  # each takes the visitor's library, and then a request's details by name
+
+
+def request_panel(name: str, html: str, scripts: Sequence[str], actions: Actions) -> gr.HTML:
+    def answer(request: Any) -> dict[str, Any]:
+        try:
+            return {"ok": True, **(dispatch(actions, request) or {})}
+        except SepdemoError as error:
+            return {"error": str(error)}
+
+    return panel(name, html, ["shared/visitor.js", *scripts], server_functions=[answer])
+
+
+def dispatch(actions: Actions, request: Any, **context: Any) -> Any:
+    """A request has an `action`, a `token` and details. An action gets those that it names, and of `context` too."""
+    try:
+        action, given = actions[request["action"]], request | context
+        details = {name: given[name] for name in list(inspect.signature(action).parameters)[1:]}
+        library = Library.of(request["token"])
+    except (LookupError, TypeError) as error:
+        raise SepdemoError("The server cannot read that request. Reload the page, and try again.") from error
+    return action(library, **details)

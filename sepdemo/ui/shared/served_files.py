@@ -1,0 +1,51 @@
+"""Files for a browser. They are written straight into Gradio's cache, which serves them."""
+
+import secrets
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from urllib.parse import quote
+
+import gradio as gr
+
+ROUTE = "gradio_api/file="
+
+_KEPT = 3  # a browser may still be loading the last results when the next is ready
+
+
+def publish(owner: gr.components.Component, file: Path) -> str:
+    """The address from which the browser gets a file in a shelf's folder."""
+    owner.temp_files.add(str(file))
+    return ROUTE + quote(str(file))
+
+
+class ServedFiles:
+    """One result's files."""
+
+    def __init__(self, owner: gr.components.Component) -> None:
+        self._owner, self._root = owner, Path(owner.GRADIO_CACHE, secrets.token_hex(20))
+        self._series: dict[str, list[Path]] = defaultdict(list)
+
+    def new_folder(self, series: str) -> Path:
+        """Only the last few folders of a series stay, so that dragging the slider does not fill the disk."""
+        folders = self._series[series]
+        folders.append(self._root / secrets.token_hex(8))
+        while len(folders) > _KEPT:
+            self._remove(folders.pop(0))
+        folders[-1].mkdir(parents=True)
+        return folders[-1]
+
+    def fixed_path(self, name: str) -> Path:
+        """A place for a file that keeps its address."""
+        self._root.mkdir(parents=True, exist_ok=True)
+        return self._root / name
+
+    def publish(self, file: Path) -> str:
+        return publish(self._owner, file)
+
+    def clear(self) -> None:
+        self._remove(self._root)
+
+    def _remove(self, folder: Path) -> None:
+        self._owner.temp_files.difference_update(map(str, folder.rglob("*")))
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,92 @@
+"""Results as HTML. The templates escape every value, so that a file's name stays text."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import gradio as gr
+import jinja2
+
+from ...audio.encode import FORMATS
+from ...charts.spectrograms import RANGE, scale_colours
+from ...core.instruments import COLOURS, STEMS, display_name
+from ...core.settings import settings
+from ...evaluation.metrics import SLOW, TITLES, Scores, format_decibels, mean_scores
+from ...vision.players import is_clear
+from ...vision.scene import Scene
+
+_UI = Path(__file__).parents[1]  # templates, scripts and styles are named by their paths from here
+_TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(_UI), autoescape=True, undefined=jinja2.StrictUndefined)
+_TEMPLATES.filters |= {"decibels": format_decibels, "display": display_name}
+_TEMPLATES.globals |= {"colours": COLOURS, "formats": FORMATS, "scale": scale_colours(), "span": RANGE}
+
+
+def render(template: str, /, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(values)
+
+
+def read_script(name: str) -> str:
+    return (_UI / name).read_text(encoding="utf-8")
+
+
+def style_sheets() -> list[Path]:
+    """Every CSS file. The shared ones come first, so that a page's own rules win."""
+    return sorted(_UI.glob("*/*.css"), key=lambda file: (file.parent.name != "shared", file))
+
+
+def panel(name: str | None, value: Any = "", scripts: Sequence[str] = (), **options: Any) -> gr.HTML:
+    """A place for a view. `scripts` name the files that bring it to life."""
+    code = "\n".join(map(read_script, scripts)) or None
+    return gr.HTML(value, js_on_load=code, apply_default_css=False, elem_id=name, elem_classes="sep-panel", **options)
+
+
+def message(text: str, kind: str = "note") -> str:
+    return render("shared/message.html", text=text, kind=kind)
+
+
+def storage_warning() -> None:
+    """Lays one out, if work that is stored on this server can be lost."""
+    if not settings().persistent:
+        text = "This server loses all clips, annotations and ratings when it restarts. Export yours before you leave."
+        panel(None, message(text, "warning"))
+
+
+def scene_view(scene: Scene, addresses: Sequence[str], player_stems: Sequence[str | None]) -> str:
+    rows = []
+    for number, (view, seen, named) in enumerate(scene.players):
+        clear, stem = is_clear(seen.probabilities), player_stems[number] if player_stems else None
+        text = f"{display_name(seen.likeliest)}, {seen.probabilities[seen.likeliest]:.0%}" if clear else "Unclear"
+        caption = display_name(named) if named else text
+        colour = COLOURS.get(stem or named or seen.likeliest * clear, "#888")
+        rows.append({"view": view, "box": seen.box, "seen": text, "named": named, "stem": stem})
+        rows[-1] |= {"caption": caption, "colour": colour}
+    anything = any(is_clear(player.probabilities) for player in scene.players)
+    unseen = "" if anything else "No instrument can be seen. Draw a box closer around one, or name it."
+    return render(
+        "separate/scene.html",
+        scene=scene,
+        addresses=addresses,
+        rows=rows,
+        instruments=STEMS,
+        unseen=unseen,
+        separated=bool(player_stems),
+    )
+
+
+def video_view(address: str, part: str) -> str:
+    return render("separate/video.html", address=address, part=part)
+
+
+def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False, bss: bool = True) -> str:
+    """In mode query the table follows the slider, and so leaves out BSS Eval, which is slow."""
+    if scores is None:
+        return ""
+    query = mode == "query"
+    titles = {key: title for key, title in TITLES.items() if key not in SLOW or (bss and not query)}
+    return render(
+        "shared/scores.html",
+        scores=scores,
+        mean=None if query else mean_scores(scores.values()),
+        titles=titles,
+        pending=SLOW * pending,
+    )

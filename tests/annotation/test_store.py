@@ -1,0 +1,157 @@
+"""Nothing is lost, nobody reaches another's work, and it all comes out as a data set. Ratings here are test values."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+import torch
+from conftest import EXAMPLES, ROOT, tone
+from torchaudio.functional import loudness
+
+from sepdemo import SepdemoError, zoo
+from sepdemo.annotation import database, listening_tests
+from sepdemo.annotation.excerpts import RATE, TRUTH, Excerpt, make_excerpts
+from sepdemo.annotation.library import Library
+from sepdemo.annotation.ratings import mean_opinion_scores
+from sepdemo.audio.clip import Audio
+from sepdemo.audio.encode import write_audio
+from sepdemo.cli import main
+from sepdemo.evaluation.comparison import System
+from sepdemo.evaluation.pieces import guess_stem
+from sepdemo.formats.annotations import Annotation
+from sepdemo.training.synthesis.corpus import load_stems
+
+DUO = EXAMPLES / "violin_and_cello"
+FLUTE = {"start": 0, "end": 1, "label": "flute"}
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    monkeypatch.setenv("SEPDEMO_DATA", str(tmp_path / "data"))
+    return Library.of("a" * 64)
+
+
+@pytest.fixture
+def clip(mine, tmp_path):
+    return mine.add_clip(write_audio(tmp_path / "=take.wav", tone()[None], 16000)).id
+
+
+def test_version_1_opens_whole(mine):
+    shutil.copytree(ROOT / "tests" / "data_version_1", mine.folder)
+    (clip,), (test,) = mine.clips(), listening_tests.own_tests(mine)
+    assert (clip.name, clip.done) == ("take.wav", True)
+    assert list(mine.annotations(clip.id).values()) == [
+        Annotation(start=0, end=0.02, label="flute", note="très", source="model", accepted=False, low_hz=100),
+        Annotation(start=0, end=0, label="flute", picture="a.png", left=0, top=0, right=0.5, bottom=1),
+    ]
+    assert list(mine.read(clip.id)[1].stems) == list(mine.attachments(clip.id, "estimate")) == ["flute"]
+    assert mine.attachments(clip.id, "picture")["a.png"].path.is_file()
+    assert [(each.system, each.quality, each.contamination) for each in listening_tests.results(mine, test)] == [
+        ("Mix", 1, 2)
+    ]
+    assert listening_tests.next_trial(mine, test).file.is_file()
+
+
+def test_a_migration_is_all_or_nothing_and_a_newer_file_is_refused(mine, clip, monkeypatch):
+    first = database.MIGRATIONS
+    monkeypatch.setattr(database, "MIGRATIONS", (*first, "DELETE FROM clips; NOT SQL"))
+    with pytest.raises(SepdemoError):
+        mine.clips()
+    monkeypatch.setattr(database, "MIGRATIONS", (*first, "ALTER TABLE clips ADD tempo REAL"))
+    assert len(mine.clips()) == 1
+    monkeypatch.setattr(database, "MIGRATIONS", first)
+    with pytest.raises(SepdemoError, match="newer sepdemo"):
+        mine.clips()
+
+
+def test_a_kill_in_mid_write_loses_nothing(mine, clip):
+    mine.edit(clip, {"one": FLUTE})
+    script = """
+import os
+from sepdemo.annotation.database import data_folder, transaction
+with transaction(data_folder()) as db:
+    db.execute("UPDATE annotations SET fields = zeroblob(20000000)")  # too large to stay in memory
+    os.kill(os.getpid(), 9)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    assert mine.annotations(clip) == {"one": Annotation(**FLUTE)}
+    with closing(sqlite3.connect(mine.folder / database.FILE)) as db:
+        assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+
+
+def test_two_tabs_keep_each_others_edits_and_a_bad_batch_changes_nothing(mine, clip):
+    for changes in ({"one": FLUTE}, {"one": {"note": "'); DROP TABLE clips"}}, {"one": {"end": 0.5}}):
+        mine.edit(clip, changes)
+    with pytest.raises(SepdemoError, match="ends before"):
+        mine.edit(clip, {"one": None, "two": FLUTE | {"start": 2}})
+    assert mine.annotations(clip) == {"one": Annotation(start=0, end=0.5, label="flute", note="'); DROP TABLE clips")}
+
+
+def make_test(library):
+    excerpts = [("take", Excerpt("flute", system, 0, None, tone()[None])) for system in (TRUTH, *"abcdefg")]
+    return listening_tests.create_test(library, "Title", excerpts)
+
+
+def test_another_visitor_reaches_nothing(mine, clip):
+    other, test = Library.of("b" * 64), make_test(mine)
+    assert other.clips() == [] and listening_tests.own_tests(other) == {}
+    attempts = [other.annotations, other.recording, other.delete_clip, lambda key: other.edit(key, {"x": FLUTE})]
+    attempts += [lambda key: other.mark_done(key, True), lambda key: other.keep_estimates(key, {}, "")]
+    attempts += [
+        lambda key, each=each: each(other, test) for each in (listening_tests.results, listening_tests.delete_test)
+    ]
+    for attempt in attempts:
+        with pytest.raises(SepdemoError, match="not among yours"):
+            attempt(clip)
+    listening_tests.forget(other)
+    assert len(mine.clips()) == 1 and b"a" * 64 not in (mine.folder / database.FILE).read_bytes()
+    listening_tests.forget(mine)
+    assert [file.name for file in mine.folder.rglob("*") if file.is_file()] == [database.FILE]
+
+
+def test_raters_have_their_own_orders_and_a_careless_one_is_flagged(mine):
+    test, orders = make_test(mine), []
+    for letter, score in (("b", 5), ("c", 4), ("d", 2)):
+        rater, order = Library.of(letter * 64), []
+        while (turn := listening_tests.next_trial(rater, test)).item:
+            assert listening_tests.next_trial(rater, test) == turn
+            listening_tests.rate(rater, test, turn.item, score, 5)
+            order.append(turn.item)
+        orders.append(tuple(order))
+    ratings = listening_tests.results(mine, test)
+    assert len(set(orders)) > 1 and {each.quality for each in ratings if each.flagged} == {2}
+    verdict = mean_opinion_scores(ratings)["a"]
+    assert (verdict.ratings, verdict.raters, verdict.contamination) == (3, 3, (5, 0))
+    assert verdict.quality == pytest.approx((11 / 3, 4.303 * (7 / 9) ** 0.5), abs=0.001)
+
+
+def test_excerpts_are_eight_seconds_at_one_loudness(duo):
+    excerpts = list(make_excerpts(duo.mix, duo, [], None, [System(zoo.load("chamber"), "labels")], lambda done: None))
+    assert [each.system for each in excerpts] == ["chamber, labels", "Mix", TRUTH] * 2
+    assert {each.samples.shape for each in excerpts} == {(2, 8 * RATE)}
+    levels = [float(loudness(torch.from_numpy(each.samples), RATE)) for each in excerpts]
+    assert np.ptp(levels) < 0.2 and excerpts[0].si_sdr > excerpts[1].si_sdr + 8
+
+
+def test_the_export_is_a_data_set_in_which_estimates_are_not_the_truth(mine, clip, tmp_path, duo, capsys, monkeypatch):
+    other = Library.of("b" * 64)
+    scored = other.add_clip(DUO / "mixture.flac", [guess_stem(DUO / f"{name}.flac") for name in duo.stems]).id
+    mine.keep_estimates(clip, {"flute": Audio(tone()[None], 16000)}, "chamber")
+    other.edit(scored, {"one": FLUTE})
+    assert main(["export", "-o", str(tmp_path / "out")]) == 0
+    pieces = tmp_path / "out" / "ensembles" / "train"
+    assert "0.0,1.0,flute" in (pieces / "mixture" / "annotations.csv").read_text()
+    assert "'=take.wav" in (tmp_path / "out" / "clips.csv").read_text()
+    shutil.copy(pieces / "_take" / "estimates" / "flute.estimate.wav", pieces / "_take")
+    capsys.readouterr()
+    assert main(["evaluate", str(pieces), "--no-bss", "--json"]) == 0
+    assert list(json.loads(capsys.readouterr().out)["pieces"]) == ["mixture"]
+    assert main(["evaluate", str(pieces / "_take" / "estimates")]) == 1
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    assert sorted(each.instrument for each in load_stems(tmp_path / "out")) == ["cello", "violin"]
+    assert main(["export", "-o", str(tmp_path / "out")]) == 1

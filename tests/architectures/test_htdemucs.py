@@ -1,0 +1,146 @@
+"""The real download and loader, on tiny checkpoints that a local stand-in for the hub serves."""
+
+import hashlib
+import http.server
+import json
+import pickle
+import threading
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+from conftest import tone
+from demucs.apply import apply_model
+from demucs.htdemucs import HTDemucs
+from huggingface_hub import constants
+
+import sepdemo
+from sepdemo import SepdemoError, zoo
+from sepdemo.core.errors import Cancelled
+from sepdemo.separation.engine import ChunkedClip, extract_features_here
+
+FOUR = ["drums", "bass", "other", "vocals"]
+TINY = {"channels": 8, "depth": 2, "t_layers": 0, "dconv_mode": 0, "bottom_channels": 0}
+
+
+def checkpoint(sources):
+    torch.manual_seed(0)
+    network = HTDemucs(sources, **TINY, segment=7.8).eval()
+    arguments = {"sources": sources, **TINY, "segment": {"_type": "fraction", "numerator": 39, "denominator": 5}}
+    metadata = {"klass": "demucs.htdemucs.HTDemucs", "args": "[]", "kwargs": json.dumps(arguments)}
+    return network, safetensors.torch.save(network.state_dict(), metadata)
+
+
+class Hub(http.server.BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        body = self.server.files[self.path.replace("/resolve/main", "")]
+        self.send_response(200)
+        for name, value in (("ETag", hashlib.sha1(body).hexdigest()), ("X-Repo-Commit", "a" * 40)):
+            self.send_header(name, value)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        return body
+
+    def do_GET(self):
+        self.wfile.write(self.do_HEAD())
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def hub(tmp_path, monkeypatch):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.network, four = checkpoint(FOUR)
+        server.files = {
+            "/adefossez/HTDemucs/htdemucs.yaml": b"models: ['955717e8']",
+            "/adefossez/HTDemucs/955717e8.safetensors": four,
+            "/adefossez/HTDemucs-6s/htdemucs_6s.yaml": b"models: ['5c90dfd2']",
+            "/adefossez/HTDemucs-6s/5c90dfd2.safetensors": checkpoint([*FOUR, "guitar", "piano"])[1],
+        }
+        address = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(constants, "ENDPOINT", address)
+        monkeypatch.setattr(
+            constants, "HUGGINGFACE_CO_URL_TEMPLATE", address + "/{repo_id}/resolve/{revision}/{filename}"
+        )
+        monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+        monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+        monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        zoo._load.cache_clear()
+        yield server
+        server.shutdown()
+        zoo._load.cache_clear()
+
+
+def go_offline(hub):
+    hub.shutdown()
+    hub.server_close()
+    zoo._load.cache_clear()
+
+
+def test_each_stem_is_the_packages_own_and_the_same_every_time(hub, song):
+    mix = np.tile(song.mix.samples, 2)[:, : int(7.8 * 44100)]
+    expected = apply_model(hub.network, torch.from_numpy(mix)[None], shifts=0, split=False)[0]
+    first, second = (sepdemo.separate((mix, 44100), model="htdemucs") for _ in range(2))
+    for name, stem in zip(FOUR, expected, strict=True):
+        np.testing.assert_allclose(first.stems[name], stem, atol=1e-3)
+        assert np.array_equal(first.stems[name], second.stems[name])
+
+
+@pytest.mark.parametrize(("rate", "channels", "seconds"), [(44100, 1, 0.02), (8000, 3, 1), (48000, 2, 9)])
+def test_labels_keep_rate_length_channels_and_sum(rate, channels, seconds):
+    mix = np.stack([tone(220 * (n + 1), seconds, rate) for n in range(channels)])
+    result = sepdemo.separate((mix, rate), model="htdemucs-6s", labels=["Piano", "vocals"])
+    assert list(result.stems) == ["piano", "vocals"] and result.sample_rate == rate
+    assert all(stem.shape == mix.shape and np.abs(stem).max(-1).all() for stem in result.stems.values())
+    np.testing.assert_allclose(sum(result.stems.values()) + result.residual, mix, atol=1e-4)
+
+
+def test_a_query_weights_the_stems_by_closeness(song):
+    stems = sepdemo.separate(song.mix, model="htdemucs").stems
+    columns = np.stack([stem.ravel() for stem in stems.values()], 1)
+
+    def weights(**query):
+        target = sepdemo.separate(song.mix, model="htdemucs", **query).stems["target"]
+        return dict(zip(stems, np.linalg.lstsq(columns, target.ravel(), rcond=None)[0], strict=True))
+
+    assert weights(query=(song.stems["drums"], 44100))["drums"] > 0.5
+    halfway = weights(query="vocals", towards="bass", alpha=0.5)
+    assert halfway["vocals"] == pytest.approx(halfway["bass"], abs=0.01) and halfway["bass"] > 0.3
+
+
+def test_the_download_reports_progress_can_be_cancelled_and_happens_once(hub):
+    def cancel(done):
+        raise Cancelled
+
+    with pytest.raises(Cancelled):
+        zoo.load("htdemucs").separator.fetch(cancel)
+    seen = []
+    zoo.load("htdemucs").separator.fetch(seen.append)
+    assert seen[-1] == 1
+    go_offline(hub)
+    assert not sepdemo.separate((np.zeros(100), 44100), model="htdemucs").stems["bass"].any()
+
+
+@torch.inference_mode()
+def test_it_can_be_sent_to_a_gpus_process(hub, song):
+    clips = [ChunkedClip(model := zoo.load("htdemucs").separator, song.mix)]
+    model.fetch()
+    go_offline(hub)
+    assert torch.equal(
+        next(extract_features_here(pickle.loads(pickle.dumps(clips)))), next(extract_features_here(clips))
+    )
+
+
+def test_offline_the_message_points_to_the_bundled_model(hub):
+    go_offline(hub)
+    with pytest.raises(SepdemoError, match=r"Cannot download adefossez/HTDemucs .*bundled model 'song'"):
+        sepdemo.separate((tone(), 16000), model="htdemucs")
+
+
+def test_a_damaged_download_says_what_to_delete(hub):
+    hub.files["/adefossez/HTDemucs/955717e8.safetensors"] = b"half of it"
+    with pytest.raises(SepdemoError, match=r"damaged. Delete .*models--adefossez--HTDemucs'"):
+        sepdemo.separate((tone(), 16000), model="htdemucs")

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+import soundfile
+import torch
+from conftest import read_log, run_training, tone
+
+import sepdemo
+from sepdemo.architectures.song import bands
+from sepdemo.training.song.batches import LEAD_IN, SongMixer, clip_length, draw_batch
+from sepdemo.training.synthesis import band_samples
+from sepdemo.training.synthesis.effects import Tone
+from sepdemo.training.synthesis.songs import Material, Songs
+
+RECIPE = """
+name = "tiny"
+description = "A test."
+terms = "None."
+architecture = "song"
+model = { frames = 16, widths = [8, 8, 8], depth = 1 }
+schedule = { steps = 90, batch = 2, learning_rate = 1e-2, warm_up = 5, checkpoint_every = 30 }
+data = { kinds = { band = 4, in_time = 1, karaoke = 1 } }
+loss = { snr = 1, quiet = 15, ensemble = 0.5, latent = 0.3, query = 0.15 }
+"""
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    root = tmp_path_factory.mktemp("data")
+    hit = np.random.default_rng(0).normal(0, 0.2, 4000) * np.geomspace(1, 0.01, 4000)
+    stems = {"vocals": tone(1500, 2), "drums": np.tile(hit, 8), "bass": tone(55, 2), "other": tone(440, 2)}
+    files = {f"songs/train/one/{name}": stem for name, stem in stems.items()}
+    files |= {"karaoke/train/two/vocals": stems["vocals"], "karaoke/train/two/accompaniment": stems["other"]}
+    files |= {"notes/bass/someone_33_1": tone(55), "notes/piano/someone_69_1": tone(440)}
+    files |= {f"hits/{drum}/kit_1": hit for drum in ("kdruml", "snare", "hihatclosed", "whistle")}
+    for path, signal in files.items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(root / f"{path}.wav", signal, 16000)
+    (root / "songs" / "dev" / "three").mkdir(parents=True)
+    (root / "songs" / "dev" / "three" / "bass.wav").write_text("Opening this would be an error.")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield root
+
+
+def test_the_loss_falls_and_the_model_takes_queries(data, tmp_path):
+    assert run_training(RECIPE, data, tmp_path) == 0
+    log = read_log(tmp_path)
+    assert log[-1]["snr"] < log[0]["snr"] - 1 and log[-1]["query"] < log[0]["query"]
+    assert sepdemo.separate((tone(), 16000), model=tmp_path / "model", query="hi-hat").nearest
+
+
+def test_missing_kits_name_the_cause(data, tmp_path, capsys):
+    assert run_training(RECIPE.replace("data = {", 'data = { kits = ["gone/*"],'), data, tmp_path) == 1
+    assert "drum kits 'gone/*' are missing" in capsys.readouterr().err
+
+
+def test_every_stem_is_in_one_target_and_the_targets_make_the_mix(data):
+    rng, length = np.random.default_rng(0), clip_length(16)
+    hits = band_samples.load_hits(data, [])
+    assert sorted(hit.kind for hit in hits) == ["hi-hat", "kick", "snare"]
+    stems = (band_samples.load_stems(data, folder) for folder in ("songs", "karaoke"))
+    material = Material(*stems, [], hits + band_samples.load_notes(data), None)
+    songs = Songs(material, {"band": 2, "in_time": 1, "karaoke": 1}, LEAD_IN + length)
+    batch = draw_batch(rng, songs, SongMixer(rng, length, Tone(3, 2)), 24)
+    assert (batch.members.sum(1) == 1).all()
+    assert set(batch.members.sum(2).flatten().tolist()) == {0, 1, 3}
+    heard = batch.power > 1e-4
+    np.testing.assert_allclose(batch.ideal.sum(1)[heard], 1, atol=0.01)
+
+
+@pytest.mark.parametrize("hertz", [50, 1000, 9000, 15000])
+def test_a_tone_is_heard_in_the_band_that_masks_it(hertz):
+    power = bands.power_of(bands.spectrum_of(torch.from_numpy(tone(hertz, rate=bands.RATE))))
+    assert power.sum(0).argmax() == bands.band_of(torch.tensor(float(hertz)))

@@ -1,0 +1,93 @@
+from pathlib import Path
+
+import gradio as gr
+import matplotlib.image
+import numpy as np
+import pytest
+import soundfile
+from conftest import tone
+
+from sepdemo.charts.spectrograms import Spectrograms, mel_decibels
+from sepdemo.separation.hints import read_hints
+from sepdemo.ui.jobs import read_visitor_sounds, run_job
+from sepdemo.ui.player.stems_view import StemsView
+from sepdemo.ui.separate.slider_panel import SliderSession, SliderSessions
+from sepdemo.ui.shared.served_files import ServedFiles
+from sepdemo.ui.shared.views import message, scores_view
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRADIO_TEMP_DIR", str(tmp_path / "cache"))
+    return ServedFiles(gr.HTML())
+
+
+def job_for(path, samples, true_stems=(), **hints):
+    soundfile.write(path, samples, 16000, "FLOAT")
+    return run_job(str(path), "chamber", read_hints(**hints or {"labels": "flute"}), true_stems)
+
+
+def test_a_spectrogram_shows_a_tone_at_its_height_and_level():
+    sine = tone(1000)[None] / 0.3
+    column = mel_decibels(sine, 16000)[:, 500]
+    assert column.max() == pytest.approx(0, abs=2.5)
+    assert column.argmax() / len(column) == pytest.approx(Spectrograms(sine, 16000).ticks[1000], abs=0.01)
+
+
+def test_spectrograms_share_one_scale(tmp_path):
+    pictures = Spectrograms(tone()[None], 16000)
+    files = (pictures.draw(gain * tone()[None], tmp_path / f"{gain}.png") for gain in (1, 0.01))
+    loud, quiet = (matplotlib.image.imread(file)[..., :3].sum(-1).max() for file in files)
+    assert quiet < 0.6 * loud
+
+
+def test_previews_are_turned_down_together(tmp_path, served):
+    job = job_for(tmp_path / "hot.wav", 20 * tone(harmonics=3))
+    StemsView(job, served).finish(job)
+    previews = {file.name.split("-")[0]: soundfile.read(file)[0] for file in tmp_path.rglob("*-preview.wav")}
+    np.testing.assert_allclose(previews["flute"] + previews["residual"], previews["mix"], atol=1e-3)
+    assert np.corrcoef(previews["mix"], job.mix.samples[0])[0, 1] > 0.9999
+
+
+def test_dragging_does_not_fill_the_disk_or_offer_stale_downloads(tmp_path, served):
+    job = job_for(tmp_path / "take.wav", tone(harmonics=3), query="flute", towards="cello")
+    view = StemsView(job, served)
+    assert "disabled" not in view.finish(job)
+    pages = [view.sketch(job.at(alpha)) for alpha in np.linspace(0.1, 1, 10)]
+    assert len(list(tmp_path.rglob("target-preview.wav"))) == 4
+    assert "href" not in pages[-1] and "disabled" in pages[-1] and "alpha 1.00" in pages[-1]
+
+
+def test_only_the_latest_visitors_keep_their_clips_and_fewer_their_decoders(tmp_path, monkeypatch):
+    monkeypatch.setattr("sepdemo.ui.separate.slider_panel.MAX_SAMPLES_KEPT", 16000)
+    monkeypatch.setattr("sepdemo.ui.separate.slider_panel._MAX_VISITORS", 2)
+    soundfile.write(tmp_path / "take.wav", tone(), 16000)
+    slides, hints = SliderSessions(), read_hints(query="flute", towards="oboe")
+    jobs = {name: run_job(str(tmp_path / "take.wav"), "chamber", hints, live=True) for name in "abc"}
+    before = jobs["a"].at(0.5).parts["target"]
+    slides.put("a", SliderSession(jobs["a"], None, None, True))
+    slides.put("b", SliderSession(jobs["b"], None, None, True))
+    assert [name for name in "ab" if jobs[name].separation.analysis._passes[0].decoders] == ["b"]
+    np.testing.assert_array_equal(slides.get("a").go_to(0.5).parts["target"], before)
+    slides.put("c", SliderSession(jobs["c"], None, None, True))
+    assert [name for name in "abc" if slides.get(name)] == ["a", "c"]
+
+
+def test_a_visitors_text_is_never_a_path(tmp_path):
+    soundfile.write(tmp_path / "private.wav", tone(), 16000)
+    assert [Path(sound).name for sound in read_visitor_sounds([str(tmp_path / "private.wav")], [])] == ["private.wav"]
+
+
+def test_true_stems_of_another_take_get_a_warning(tmp_path):
+    soundfile.write(tmp_path / "flute.wav", tone(rate=44100), 44100)
+    stems = [tmp_path / "flute.wav"]
+    assert "do not add up" not in str(job_for(tmp_path / "same.wav", tone(), stems).warnings())
+    assert "do not add up" in str(job_for(tmp_path / "other.wav", tone(550), stems).warnings())
+
+
+def test_names_stay_text(tmp_path, served):
+    name = "<img src=x>"
+    soundfile.write(tmp_path / f"{name}.flac", tone(), 16000)
+    job = job_for(tmp_path / f"{name}.wav", tone(), [tmp_path / f"{name}.flac"], query="flute")
+    for html in (StemsView(job, served).finish(job), scores_view(job.scores(bss=False), "query"), message(name)):
+        assert name not in html and "&lt;img src=x&gt;" in html

@@ -1,0 +1,68 @@
+"""The committed weights really separate. The limits sit a little under what they score."""
+
+import numpy as np
+import pytest
+from conftest import EXAMPLES
+from scipy import signal
+
+import sepdemo
+from sepdemo.audio.decode import audio_files
+from sepdemo.evaluation.metrics import level, si_sdr
+from sepdemo.evaluation.pieces import read_piece
+
+
+@pytest.mark.parametrize(
+    ("name", "least"), [("violin_and_cello", 16), ("wind_trio", 10), ("brass_quartet", 7), ("song", 2.8)]
+)
+def test_labels_separate_the_examples(name, least):
+    piece = read_piece(audio_files(EXAMPLES / name))
+    stems = sepdemo.separate(piece.mix, labels=list(piece.stems)).stems
+    assert np.mean([si_sdr(truth, stems[player]) for player, truth in piece.stems.items()]) > least
+
+
+@pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*/mixture.flac")), ids=lambda file: file.parent.name)
+def test_the_audio_chooses_the_model(file):
+    assert sepdemo.separate(file).model == ("song" if file.parent.name == "song" else "chamber")
+
+
+def test_an_instrumental_has_almost_no_vocals(song):
+    backing = song.mix.samples - song.stems["vocals"]
+    assert level(sepdemo.separate((backing, 44100), model="song").stems["vocals"]) < level(backing) - 15
+
+
+def test_cymbals_and_sibilants_go_to_their_stems(song):
+    def top(samples):
+        return signal.sosfilt(signal.butter(10, 8000, "high", fs=44100, output="sos"), samples)
+
+    stems = sepdemo.separate(song.mix, model="song").stems
+    for name, gain in (("drums", 0.5), ("vocals", 7)):  # up there, the mix is nearly all drums already
+        truth = top(song.stems[name])
+        assert si_sdr(truth, top(stems[name])) > si_sdr(truth, top(song.mix.samples)) + gain
+
+
+def test_mode_none_returns_only_those_who_play(duo, trio):
+    for piece in (duo, trio):
+        assert sepdemo.separate(piece.mix).stems.keys() == piece.stems.keys()
+
+
+def test_players_who_are_not_named_stay_in_the_residual(trio):
+    result = sepdemo.separate(trio.mix, labels=["bassoon"])
+    assert si_sdr(trio.stems["bassoon"], result.stems["bassoon"]) > 8
+    assert si_sdr(trio.stems["flute"] + trio.stems["clarinet"], result.residual) > 8
+
+
+def test_a_named_player_who_is_absent_gets_almost_nothing(duo):
+    stems = sepdemo.separate(duo.mix, labels=["violin", "cello", "trumpet"]).stems
+    assert level(stems["trumpet"]) < level(duo.mix.samples) - 20
+
+
+def test_a_player_who_enters_late_is_found(duo, trio):
+    late = duo.stems["violin"]
+    mix = np.concatenate([trio.stems["bassoon"]] * 4 + [trio.stems["bassoon"] + late], 1)
+    stems = sepdemo.separate((mix, 44100), model="chamber").stems
+    assert stems.keys() == {"bassoon", "violin"}
+    assert si_sdr(late, stems["violin"][:, -late.shape[1] :]) > 8
+
+
+def test_noise_is_no_instrument():
+    assert sepdemo.separate((np.random.default_rng(0).normal(0, 0.1, 80000), 16000), model="chamber").stems == {}
