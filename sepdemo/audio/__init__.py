@@ -1,1 +1,1 @@
-"""Audio in and out, and the signal processing that all models share."""
+"""Decoding and encoding audio, and the signal processing that all models share."""

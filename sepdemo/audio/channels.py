@@ -1,4 +1,4 @@
-"""Fits any number of channels to what takes only one or two."""
+"""Adapts audio with any number of channels to code that takes only mono or stereo."""
 
 from collections.abc import Callable
 
@@ -8,14 +8,14 @@ from torch import Tensor
 
 
 def to_stereo(samples: np.ndarray) -> np.ndarray:
-    """(channels, samples) with two channels at most. Further ones go to both sides."""
+    """Mixes (channels, samples) down to at most two channels. Those after the second are added to both sides."""
     return samples if len(samples) <= 2 else samples[:2] + np.float32(0.7) * samples[2:].sum(0)
 
 
 def run_in_channel_groups(chunk: Tensor, size: int, run: Callable[[Tensor], Tensor]) -> Tensor:
-    """(channels, samples) to (outputs, channels, samples), through `run`, which takes one channel or two.
+    """Applies `run` to the channels of (channels, samples), `size` at a time, which is 1 or 2.
 
-    A channel that is left over goes to both sides.
+    Returns (outputs, channels, samples). An odd last channel is run as a pair of copies, whose outputs are averaged.
     """
     outputs = []
     for group in chunk.split(size):

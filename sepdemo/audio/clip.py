@@ -1,4 +1,4 @@
-"""Audio as arrays."""
+"""`Audio`, which is samples with their rate, and simple operations on arrays of samples."""
 
 import functools
 from collections.abc import Iterable, Iterator
@@ -40,15 +40,18 @@ def resample_blocks(pieces: Iterable[np.ndarray], rate: int, new_rate: int) -> I
 
 
 def peak(*signals: np.ndarray) -> float:
+    """The largest absolute sample in any of the signals."""
     parts = (signal[..., block] for signal in signals for block in blocks(signal))
     return max((float(max(part.max(), -part.min())) for part in parts), default=0.0)
 
 
 def total(*signals: np.ndarray) -> np.ndarray:
+    """The sum of signals of one shape."""
     return combine(lambda *parts: np.sum(parts, 0), *signals)
 
 
 def remainder(whole: np.ndarray, parts: Iterable[np.ndarray]) -> np.ndarray:
+    """`whole` minus all of the `parts`, which have its shape."""
     return combine(lambda *signals: functools.reduce(np.subtract, signals), whole, *parts)
 
 
@@ -59,7 +62,7 @@ def fit_length(samples: np.ndarray, length: int) -> np.ndarray:
 
 
 def to_float(samples: np.ndarray) -> np.ndarray:
-    """float32, with the full scale of an integer type at 1."""
+    """Converts samples to float32. The full scale of an integer type becomes 1."""
     if samples.dtype.kind != "f":
         samples = samples / 2.0 ** (8 * samples.dtype.itemsize - 1) - (samples.dtype.kind == "u")
     with np.errstate(over="ignore"):

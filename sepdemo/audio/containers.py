@@ -1,4 +1,4 @@
-"""Compressed audio and the sound of videos, through the FFmpeg that PyAV carries."""
+"""Decodes compressed audio and the sound of videos, with the FFmpeg that comes in PyAV."""
 
 import os
 from collections.abc import Iterator
@@ -26,11 +26,12 @@ def open_container(file: BinaryIO) -> av.container.InputContainer:
 
 
 def decoder_options() -> dict[str, str]:
-    """Opening a video decodes a frame, and a later frame can be larger than the header says."""
+    """Limits the size of a video's frames. Opening one decodes a frame, which can be larger than its header says."""
     return {"max_pixels": str(round(1.1e6 * settings().max_megapixels))}  # decoders count their padding too
 
 
 def read_compressed(file: BinaryIO, buffer: DecodeBuffer) -> Audio:
+    """Decodes a file's main audio stream, and refuses a file that ends before its declared length."""
     name = buffer.name
     try:
         container = open_container(file)
@@ -45,19 +46,19 @@ def read_compressed(file: BinaryIO, buffer: DecodeBuffer) -> Audio:
         stream = container.streams.best("audio")
         if not isinstance(stream, av.AudioStream) or stream.codec_context is None:
             raise SepdemoError(f"The sound in {name} is protected or in an unknown codec. Save it as WAV or FLAC.")
-        promised = declared_seconds(container, stream, file)
+        declared = declared_seconds(container, stream, file)
         try:
             for number, frame in enumerate(_decode(container, stream)):
                 if not number:
-                    buffer.expect(len(frame.samples), frame.rate, promised)
+                    buffer.check_size(len(frame.samples), frame.rate, declared)
                 buffer.add(frame)
         except av.FFmpegError as error:
             raise truncated_error(name) from error
-        samples, rate = buffer.joined()
-        if samples.shape[1] / rate < 0.98 * promised - 0.25 or ogg_is_truncated(container, file):
+        samples, rate = buffer.finish()
+        if samples.shape[1] / rate < 0.98 * declared - 0.25 or ogg_is_truncated(container, file):
             raise truncated_error(name)
-        if "mov" in container.format.name and 0 < samples.shape[1] - round(promised * rate) < 2048:
-            samples = samples[:, : round(promised * rate)]  # AAC pads its last frame
+        if "mov" in container.format.name and 0 < samples.shape[1] - round(declared * rate) < 2048:
+            samples = samples[:, : round(declared * rate)]  # AAC pads its last frame
     return Audio(samples, rate)
 
 
@@ -65,7 +66,9 @@ class NamelessFile:
     """Hides a file's name from the decoders, so that they go by the content alone."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.read, self.tell, self._file = file.read, file.tell, file
+        self.read = file.read
+        self.tell = file.tell
+        self._file = file
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         try:
@@ -75,17 +78,17 @@ class NamelessFile:
 
 
 def _decode(container: av.container.InputContainer, stream: av.AudioStream) -> Iterator[Audio]:
-    """Frame by frame. A few unreadable packets, such as the tags between joined MP3s, are passed over."""
-    good = bad = 0
+    """Yields the decoded frames. A few unreadable packets, such as the tags between joined MP3s, are skipped."""
+    decoded = skipped = 0
     for packet in container.demux(stream):
         try:
             frames = packet.decode()
         except av.InvalidDataError:
-            bad += 1
-            if bad > 3 + good // 100:
+            skipped += 1
+            if skipped > 3 + decoded // 100:
                 raise
             continue
-        good += 1
+        decoded += 1
         for frame in frames:
             if isinstance(frame, av.AudioFrame) and frame.samples:
                 array = frame.to_ndarray()

@@ -1,4 +1,4 @@
-"""Files and arrays to `Audio`. libsndfile reads what it can, and PyAV's own FFmpeg the rest."""
+"""Reads files and arrays as `Audio`. libsndfile decodes the lossless formats, and FFmpeg the rest."""
 
 import functools
 import os
@@ -26,35 +26,39 @@ def audio_files(folder: Path) -> list[Path]:
 
 
 def to_audio(source: Any) -> Audio:
-    """From a path, or from (samples, sample_rate)."""
+    """Reads a path, or `(samples, sample_rate)`, as the Python API takes them."""
     if isinstance(source, str | os.PathLike):
         return read_audio(Path(source))
     if not isinstance(source, tuple | list) or len(source) != 2 or not np.isscalar(source[1]):
         raise SepdemoError(f"Cannot use this {type(source).__name__} as audio. Give a path or (samples, sample_rate).")
     samples, rate = source
-    return _checked(_as_channels(samples), rate, "The audio")
+    return _validated(_as_channels(samples), rate, "The audio")
 
 
 def read_audio(path: Path, scratch: Path | None = None, budget: AudioBudget | None = None) -> Audio:
-    """The sound of an audio or video file, whatever its extension says. If long, it is mapped from `scratch`."""
+    """The sound of an audio or video file, whatever its extension says.
+
+    With `scratch`, long audio is memory-mapped from a file in that folder. With `budget`, a host's limits apply.
+    """
     name = repr(path.name)
-    buffer = functools.partial(DecodeBuffer, name, scratch, budget)
+    new_buffer = functools.partial(DecodeBuffer, name, scratch, budget)
     try:
         with path.open("rb") as file:
             if not (size := os.fstat(file.fileno()).st_size):
                 raise SepdemoError(f"{name} is empty (0 bytes). Export or upload it again.")
             if declared_size(file) > size + 8:
                 raise truncated_error(name)
-            samples, rate = _read_plain(file, buffer()) or read_compressed(file, buffer())
+            samples, rate = _read_lossless(file, new_buffer()) or read_compressed(file, new_buffer())
     except MemoryError as error:
         raise too_large_error(name) from error
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise SepdemoError(f"Cannot open {str(path)!r}: {cause}. Give the path of an audio or video file.") from error
-    return _checked(samples, rate, name)
+    return _validated(samples, rate, name)
 
 
 def _as_channels(samples: Any) -> np.ndarray:
+    """Converts an array or tensor in either layout to float32 (channels, samples)."""
     try:
         array = np.asarray(samples.detach().cpu() if hasattr(samples, "detach") else samples)
     except (TypeError, ValueError):
@@ -65,7 +69,7 @@ def _as_channels(samples: Any) -> np.ndarray:
     return array.T if array.shape[0] > MAX_CHANNELS >= array.shape[1] else array
 
 
-def _checked(samples: np.ndarray, rate: Any, name: str) -> Audio:
+def _validated(samples: np.ndarray, rate: Any, name: str) -> Audio:
     check_format(name, len(samples) if samples.size else 0, rate)
     if not samples.size:
         raise SepdemoError(f"{name} holds no samples. Record or export it again.")
@@ -76,8 +80,8 @@ def _checked(samples: np.ndarray, rate: Any, name: str) -> Audio:
     return Audio(samples if scratch_folder_of(samples) else np.ascontiguousarray(samples), int(rate))
 
 
-def _read_plain(file: BinaryIO, buffer: DecodeBuffer) -> Audio | None:
-    """Uncompressed and FLAC files. None leaves the file to FFmpeg, which copes better with lossy streams."""
+def _read_lossless(file: BinaryIO, buffer: DecodeBuffer) -> Audio | None:
+    """Decodes uncompressed and FLAC files. Returns None for any other, since FFmpeg copes better with those."""
     file.seek(0)
     if file.read(4) not in (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b"fLaC"):
         return None
@@ -85,10 +89,10 @@ def _read_plain(file: BinaryIO, buffer: DecodeBuffer) -> Audio | None:
     try:
         with soundfile.SoundFile(NamelessFile(file)) as sound:
             stated = sound.frames if sound.frames < 2**48 else 0  # a FLAC stream of unknown length claims the most
-            buffer.expect(sound.channels, sound.samplerate, stated / sound.samplerate)
+            buffer.check_size(sound.channels, sound.samplerate, stated / sound.samplerate)
             while len(block := sound.read(1 << 17, "float32", always_2d=True)):
                 buffer.add(Audio(block.T, sound.samplerate))
     except soundfile.SoundFileError:
         return None
-    audio = buffer.joined()
+    audio = buffer.finish()
     return audio if audio.samples.size else None

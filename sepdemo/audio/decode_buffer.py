@@ -1,4 +1,4 @@
-"""Joins what a decoder gives, and stops it as soon as that is too much."""
+"""Collects a decoder's frames into one array, and stops the decoding as soon as it passes a limit."""
 
 import itertools
 from pathlib import Path
@@ -14,16 +14,21 @@ _BLOCK = 2**18  # samples over all channels
 
 
 class DecodeBuffer:
-    """Streams may change rate or channels on the way. The result has the highest of each."""
+    """The frames so far.
+
+    A stream may change its rate or its channels midway, and the result has the highest of each.
+    """
 
     def __init__(self, name: str, scratch: Path | None, budget: AudioBudget | None) -> None:
         self.name, self.seconds = name, 0.0
-        self._scratch, self._allowance, self._blocks = scratch, budget, SpooledList(scratch)
+        self._scratch = scratch
+        self._allowance = budget
+        self._blocks = SpooledList(scratch)
         self._channels = self._rate = self._pending_size = 0
         self._pending: list[Audio] = []
 
-    def expect(self, channels: int, rate: int, seconds: float) -> Path | None:
-        """Refuses a file by its header, before any of it is decoded. Returns the place for that much."""
+    def check_size(self, channels: int, rate: int, seconds: float) -> Path | None:
+        """Refuses audio of this size if it is over a limit. Returns the scratch folder for it, or None for memory."""
         check_format(self.name, channels, rate)
         if self._allowance:
             self._allowance.check(self.name, channels, rate, seconds)
@@ -35,12 +40,14 @@ class DecodeBuffer:
         self._pending.append(frame)
         self._pending_size += frame.samples.size
 
-    def joined(self) -> Audio:
+    def finish(self) -> Audio:
+        """Joins all frames into (channels, samples) at one rate."""
         self._flush()
         if not self._blocks:
             return Audio(np.zeros((1, 0), np.float32), 8000)
         shape = (self._channels, round(self.seconds * self._rate))
-        out, end = zeros(shape, self.expect(self._channels, self._rate, self.seconds)), 0
+        out = zeros(shape, self.check_size(self._channels, self._rate, self.seconds))
+        end = 0
         for (channels, rate), run in itertools.groupby(self._blocks, _format):
             for block in resample_blocks((each.samples for each in run), rate, self._rate):
                 place = out[: channels if channels > 1 else None, end : end + block.shape[1]]
@@ -58,9 +65,10 @@ class DecodeBuffer:
         channels, rate = _format(self._pending[0])
         check_format(self.name, channels, rate)
         block = Audio(np.concatenate([frame.samples for frame in self._pending], 1), rate)
-        self._channels, self._rate = max(self._channels, channels), max(self._rate, rate)
+        self._channels = max(self._channels, channels)
+        self._rate = max(self._rate, rate)
         self.seconds += block.seconds
-        self.expect(self._channels, self._rate, self.seconds)  # a header may lie, or say nothing
+        self.check_size(self._channels, self._rate, self.seconds)  # a header may lie, or say nothing
         self._blocks.append(block)
         self._pending, self._pending_size = [], 0
 

@@ -1,4 +1,4 @@
-"""Saves audio at its true level."""
+"""Writes audio files: stems at their true level, and 16-bit previews for the player."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -34,11 +34,12 @@ def write_audio(path: Path, samples: np.ndarray, rate: int, gain: float = 1) -> 
 
 
 def fit_format(audio: Audio, suffix: str) -> Audio:
-    """With channels and a rate that the format can hold."""
+    """Converts audio to channels and a rate that the format can hold. What FLAC cannot hold is refused."""
     samples, rate = audio
     if suffix == "mp3":
         new_rate = rate if rate in (32000, 44100) else 48000
-        out, end = zeros((min(2, len(samples)), round(audio.seconds * new_rate) or 1), scratch_folder_of(samples)), 0
+        out = zeros((min(2, len(samples)), round(audio.seconds * new_rate) or 1), scratch_folder_of(samples))
+        end = 0
         for piece in _as_stereo(audio, new_rate):
             out[:, end : end + piece.shape[1]] = piece
             end += piece.shape[1]
@@ -49,12 +50,15 @@ def fit_format(audio: Audio, suffix: str) -> Audio:
 
 
 def preview_rate(rate: int) -> int:
-    """Every browser plays these."""
+    """The rate itself if every browser can play it, and otherwise 48 kHz."""
     return rate if 8000 <= rate <= 96000 else 48000
 
 
 def write_preview(path: Path, samples: np.ndarray, rate: int, gain: float) -> Path:
-    """16-bit mono or stereo after a 44-byte header, for the player. It can be made again, so it is not synced."""
+    """Writes a 16-bit mono or stereo WAV with a 44-byte header, as the player expects.
+
+    A preview can be made again, so it is not synced to the disk.
+    """
     with _writing(path, preview_rate(rate), min(2, len(samples)), "WAV", "PCM_16", path) as write:
         for piece in _as_stereo(Audio(samples, rate), preview_rate(rate)):
             write(np.rint(piece * np.float32(32767 * gain)).clip(-32768, 32767).astype(np.int16))
@@ -62,7 +66,7 @@ def write_preview(path: Path, samples: np.ndarray, rate: int, gain: float) -> Pa
 
 
 def read_preview(path: Path) -> Audio:
-    """Its samples stay 16-bit, and in the file."""
+    """Memory-maps a preview. Its samples (channels, samples) stay 16-bit integers."""
     info = soundfile.info(path)
     return Audio(np.memmap(path, "<i2", "r", 44, (info.frames, info.channels)).T, info.samplerate)
 
@@ -72,18 +76,18 @@ def write_parts(folder: Path, parts: Mapping[str, np.ndarray], rate: int) -> lis
 
 
 def _as_stereo(audio: Audio, rate: int) -> Iterator[np.ndarray]:
-    """In pieces, with two channels at most, and at least one sample."""
-    left = round(audio.seconds * rate) or 1
+    """Yields the audio in blocks at `rate`, with at most two channels. Together they hold at least one sample."""
+    remaining = round(audio.seconds * rate) or 1
     pieces = (to_stereo(audio.samples[:, block]) for block in blocks(audio.samples))
     for piece in resample_blocks(pieces, audio.rate, rate):
-        yield piece[:, :left]
-        left = max(0, left - piece.shape[1])
-    yield np.zeros((min(2, len(audio.samples)), left), np.float32)
+        yield piece[:, :remaining]
+        remaining = max(0, remaining - piece.shape[1])
+    yield np.zeros((min(2, len(audio.samples)), remaining), np.float32)
 
 
 @contextmanager
 def _writing(
-    path: Path, rate: int, channels: int, container: str, subtype: str, named: Path
+    path: Path, rate: int, channels: int, container: str, subtype: str, reported_path: Path
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """Yields a function that appends (channels, samples)."""
 
@@ -99,4 +103,4 @@ def _writing(
         ):
             yield write
     except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
-        raise SepdemoError(f"Cannot write {str(named)!r}. Check that the disk has free space.") from error
+        raise SepdemoError(f"Cannot write {str(reported_path)!r}. Check that the disk has free space.") from error

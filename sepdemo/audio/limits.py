@@ -23,9 +23,9 @@ def check_format(name: str, channels: int, rate: int) -> None:
     _check_channels(name, channels, MAX_CHANNELS)
 
 
-def _check_channels(name: str, channels: int, most: int) -> None:
-    if channels > most:
-        raise SepdemoError(f"{name} has {channels} channels. Mix it down to {most} or fewer.")
+def _check_channels(name: str, channels: int, limit: int) -> None:
+    if channels > limit:
+        raise SepdemoError(f"{name} has {channels} channels. Mix it down to {limit} or fewer.")
 
 
 def scratch_folder_for(name: str, samples: int, scratch: Path | None) -> Path | None:
@@ -34,7 +34,7 @@ def scratch_folder_for(name: str, samples: int, scratch: Path | None) -> Path | 
         return None
     if scratch and _COPIES_ON_DISK * 4 * samples < shutil.disk_usage(scratch).free:
         return scratch
-    if _COPIES_IN_MEMORY * 4 * samples > _memory():
+    if _COPIES_IN_MEMORY * 4 * samples > _available_memory():
         raise too_large_error(name)
     return None
 
@@ -43,8 +43,8 @@ def too_large_error(name: str) -> SepdemoError:
     return SepdemoError(f"{name} is too long for this machine's memory and disk. Cut it into shorter parts.")
 
 
-def _memory() -> float:
-    """Bytes."""
+def _available_memory() -> float:
+    """The bytes that this process may use: the machine's memory, or a lower resource limit."""
     if sys.platform == "win32":
         return math.inf
     import resource
@@ -54,18 +54,23 @@ def _memory() -> float:
 
 
 class AudioBudget:
-    """A host's limits, for one visitor's recording or for the `group` of files that go with it."""
+    """A host's limits on how much audio a visitor may send.
+
+    One budget covers a recording, or a `group` of files that go with it, such as its true stems. A group gets twice as
+    much.
+    """
 
     def __init__(self, group: str = "") -> None:
-        self._settings, self._group = settings(), group
+        self._settings = settings()
+        self._group = group
         self._minutes = self._settings.max_minutes * (2 if group else 1)
         self._left = self._minutes * _STEREO_MINUTE
 
     def check(self, name: str, channels: int, rate: int, seconds: float) -> None:
         _check_channels(name, channels, self._settings.max_channels)
         if seconds > 60 * self._settings.max_minutes + 1:
-            most = f"{self._settings.max_minutes:g} minutes"
-            raise SepdemoError(f"{name} is longer than this server's limit of {most}. Cut it into shorter parts.")
+            limit = f"{self._settings.max_minutes:g} minutes"
+            raise SepdemoError(f"{name} is longer than this server's limit of {limit}. Cut it into shorter parts.")
         self.check_samples(name, channels * rate * (seconds - 1))
 
     def check_samples(self, name: str, samples: float) -> None:

@@ -1,4 +1,4 @@
-"""Downloads made from saved stems. Each function returns the gain that kept its files from clipping."""
+"""Makes the player's downloads from saved stems. Each function returns the gain that kept its files from clipping."""
 
 import tempfile
 import zipfile
@@ -35,9 +35,9 @@ def write_mixdown(path: Path, gains: Mapping[Path, float], start: float, end: fl
 
 
 def write_stem_archive(path: Path, files: Sequence[Path], suffix: str) -> float:
-    """A ZIP file in which all share one gain, and so still add up."""
-    peaks = (fit_format(read_audio(file, path.parent), suffix).samples for file in files if suffix != "wav")
-    gain = min((_safe_gain(samples, suffix) for samples in peaks), default=1.0)
+    """Writes the files to a ZIP archive in one format. They share one gain, so that they still add up to the mix."""
+    converted = (fit_format(read_audio(file, path.parent), suffix).samples for file in files if suffix != "wav")
+    gain = min((_safe_gain(samples, suffix) for samples in converted), default=1.0)
     with (
         atomic_path(path) as temporary,
         zipfile.ZipFile(temporary, "w") as archive,

@@ -1,7 +1,7 @@
-"""Long audio in nameless temporary files, so that memory does not grow with its length.
+"""Keeps long audio in unnamed temporary files, so that memory does not grow with a recording's length.
 
-Such audio is an ordinary array, mapped from its file. Whatever walks it in `blocks` or `Chunks` holds only the part
-that it is working on, and what is made `zeros_like` it is mapped too.
+Such audio is an ordinary NumPy array that is memory-mapped from its file. Code that walks it in `blocks` or `Chunks`
+holds only the current part in memory, and an array that is made with `zeros_like` from it is mapped too.
 """
 
 import mmap
@@ -34,13 +34,13 @@ _maps_lock = threading.Lock()
 
 
 def zeros(shape: tuple[int, ...], folder: Path | None) -> np.ndarray:
-    """float32, mapped from a file in `folder` if there is one."""
+    """A float32 array of zeros. It is mapped from a file in `folder`, or is in memory if that is None."""
     size = 4 * int(np.prod(shape))
     if folder is None or not size:
         return np.zeros(shape, np.float32)
-    with _explained(folder), tempfile.TemporaryFile(dir=folder) as file:
+    with _explain_disk_errors(folder), tempfile.TemporaryFile(dir=folder) as file:
         file.truncate(size)
-        if hasattr(os, "posix_fallocate"):  # or a full disk would end the process, later and without a word
+        if hasattr(os, "posix_fallocate"):  # otherwise a full disk kills the process at a later write
             os.posix_fallocate(file.fileno(), 0, size)
         mapped = _Map(file.fileno(), size)
     mapped.folder = folder
@@ -50,7 +50,7 @@ def zeros(shape: tuple[int, ...], folder: Path | None) -> np.ndarray:
 
 
 def scratch_folder_of(samples: np.ndarray) -> Path | None:
-    """Where it is mapped from, or None if it is in memory."""
+    """The folder of the file that an array is mapped from, or None if it is in memory."""
     owner: Any = samples
     while isinstance(owner, np.ndarray):
         owner = owner.base
@@ -58,12 +58,12 @@ def scratch_folder_of(samples: np.ndarray) -> Path | None:
 
 
 def zeros_like(samples: np.ndarray, *leading: int) -> np.ndarray:
-    """(*leading, *samples.shape)"""
+    """Zeros shaped (*leading, *samples.shape), which are mapped from a file if `samples` is."""
     return zeros((*leading, *samples.shape), scratch_folder_of(samples))
 
 
 def release_pages() -> None:
-    """Between two steps of a long walk: stops cancelled work, and hands mapped pages back to the system."""
+    """Hands mapped pages back to the system, and checks for a cancel. Loops over long audio call it at each step."""
     stop_if_cancelled()
     if hasattr(mmap, "MADV_DONTNEED"):
         with _maps_lock:
@@ -73,7 +73,7 @@ def release_pages() -> None:
 
 
 def blocks(samples: np.ndarray, multiple: int = 1) -> Iterator[slice]:
-    """Stretches of the last axis. Each but the last is a `multiple` long."""
+    """Yields slices that cover the last axis. The length of each but the last is a multiple of `multiple`."""
     length = samples.shape[-1]
     step = multiple * max(1, _BLOCK * length // max(1, samples.size) // multiple)
     for start in range(0, length, step):
@@ -82,7 +82,7 @@ def blocks(samples: np.ndarray, multiple: int = 1) -> Iterator[slice]:
 
 
 def combine(function: Callable[..., np.ndarray], *signals: np.ndarray) -> np.ndarray:
-    """A function that works sample by sample, of signals that all have its result's shape."""
+    """Applies a sample-wise function to signals of one shape, block by block."""
     out = zeros_like(signals[0])
     for block in blocks(out):
         out[..., block] = function(*(signal[..., block] for signal in signals))
@@ -90,17 +90,19 @@ def combine(function: Callable[..., np.ndarray], *signals: np.ndarray) -> np.nda
 
 
 class SpooledList(Sequence[Any]):
-    """A list that only grows. With a `folder`, its items wait in a file there once they are many."""
+    """An append-only list. With a `folder`, its items are pickled, and move to a file there once they are large."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self._entries, self._lock = folder, list[Any](), threading.Lock()
+        self._folder = folder
+        self._entries = list[Any]()
+        self._lock = threading.Lock()
         self._file = tempfile.SpooledTemporaryFile(4 * MAX_SAMPLES_IN_MEMORY, dir=str(folder) if folder else None)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
     def append(self, item: Any) -> None:
         if self._folder is None:
             return self._entries.append(item)
-        with self._lock, _explained(self._folder):
+        with self._lock, _explain_disk_errors(self._folder):
             self._entries.append(self._file.seek(0, os.SEEK_END))
             pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
             self._file.flush()
@@ -118,7 +120,7 @@ class SpooledList(Sequence[Any]):
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def _explain_disk_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

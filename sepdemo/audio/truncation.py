@@ -1,4 +1,4 @@
-"""Tells a whole file from one that was cut off, which decoders play without a word."""
+"""Detects files that were cut off. Decoders would return what is left of them with no error."""
 
 import os
 import re
@@ -52,7 +52,8 @@ def _has_frame_count(file: BinaryIO) -> bool:
     position = file.tell()
     file.seek(0)
     tag = file.read(10)
-    file.seek(10 + sum(byte << 7 * n for n, byte in enumerate(reversed(tag[6:]))) if tag[:3] == b"ID3" else 0)
+    tag_size = 10 + sum(byte << 7 * n for n, byte in enumerate(reversed(tag[6:])))  # seven bits in each byte
+    file.seek(tag_size if tag[:3] == b"ID3" else 0)
     found = re.search(b"Xing|Info|VBRI", file.read(64))
     file.seek(position)
     return bool(found)
@@ -62,7 +63,8 @@ def ogg_is_truncated(container: av.container.InputContainer, file: BinaryIO) -> 
     """Ogg states no length, but a cut file ends in the middle of a page."""
     if container.format.name != "ogg":
         return False
-    file.seek(max(0, file.seek(0, os.SEEK_END) - (1 << 16)))
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(0, size - (1 << 16)))
     tail = file.read()
     page = tail[tail.rfind(b"OggS\0") :]
     return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])

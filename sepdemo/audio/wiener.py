@@ -11,7 +11,7 @@ from .masking import redistribute
 
 
 def wiener(mix: Audio, stems: Sequence[np.ndarray], iterations: int) -> np.ndarray:
-    """Shares the mix out again among the stems and what they leave of it: (stems, channels, samples)."""
+    """Refines stems (channels, samples), with the residual as one more source. Returns (stems, channels, samples)."""
 
     def refine(whole: Tensor, estimates: Tensor) -> Tensor:
         estimates = torch.cat([estimates, whole - estimates.sum(0, keepdim=True)])
@@ -27,10 +27,11 @@ def _step(mix: Tensor, sources: Tensor) -> Tensor:
     power = (sources.real.square() + sources.imag.square()).mean(1)
     if len(mix) == 1:
         return (power / (power.sum(0) + 1e-20))[:, None] * mix
-    place = torch.einsum("sctf,sdtf->sfcd", sources, sources.conj()) / (power.sum(1)[..., None, None] + 1e-20)
-    # Twin channels make a covariance singular. A trace of diffuse sound in every source keeps the sum exact too.
-    place = place + 1e-3 * torch.eye(len(mix))
+    spatial = torch.einsum("sctf,sdtf->sfcd", sources, sources.conj()) / (power.sum(1)[..., None, None] + 1e-20)
+    # Identical channels make a spatial covariance singular. Regularising each source's, and not their sum, keeps the
+    # sources adding up to the mix.
+    spatial = spatial + 1e-3 * torch.eye(len(mix))
     share = (power + 1e-20) / (power + 1e-20).sum(0)
-    covariance = torch.einsum("stf,sfcd->tfcd", share.to(place.dtype), place)
+    covariance = torch.einsum("stf,sfcd->tfcd", share.to(spatial.dtype), spatial)
     whitened = torch.linalg.solve(covariance, mix.permute(1, 2, 0)[..., None])[..., 0]
-    return share[:, None] * torch.einsum("sfcd,tfd->sctf", place, whitened)
+    return share[:, None] * torch.einsum("sfcd,tfd->sctf", spatial, whitened)

@@ -13,11 +13,11 @@ Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longe
 
 
 class QueryCharts:
-    def __init__(self, separation: Separation, slides: bool, progress: Progress) -> None:
+    def __init__(self, separation: Separation, has_slider: bool, progress: Progress) -> None:
         assert separation.arc is not None
         self._arc, self._atlas = separation.arc, separation.model.atlas
-        self._map = self._draw_map(slides)
-        alphas = np.linspace(0, 1, 11 if slides else 1)
+        self._map = self._draw_map(has_slider)
+        alphas = np.linspace(0, 1, 11 if has_slider else 1)
         gains = separation.analysis.source_gains(np.array([self._arc.at(alpha) for alpha in alphas]), progress)
         self._shares = _draw_shares(alphas, gains)
 
@@ -41,7 +41,7 @@ class QueryCharts:
         }
         return self._shares | {"layout": self._shares["layout"] | {"shapes": [rule]}}
 
-    def _draw_map(self, slides: bool) -> Chart:
+    def _draw_map(self, has_slider: bool) -> Chart:
         figure = blank("Latent space (t-SNE)").update_xaxes(visible=False).update_yaxes(visible=False)
         for instrument in dict.fromkeys(example.instrument for example in self._atlas.examples):
             examples = [example for example in self._atlas.examples if example.instrument == instrument]
@@ -54,7 +54,7 @@ class QueryCharts:
             x, y = zip(*(self._atlas.place(self._arc.at(alpha)) for alpha in np.linspace(0, 1, 41)), strict=True)
             plain = {"showlegend": False, "hoverinfo": "skip"}
             figure.add_scatter(x=x, y=y, mode="lines", line={"color": INK, "dash": "dot"}, name="path", **plain)
-            for name, end in (("Query", 0), ("Towards", -1))[: 1 + slides]:
+            for name, end in (("Query", 0), ("Towards", -1))[: 1 + has_slider]:
                 label = {"font": {"color": "white"}, "bgcolor": "#475569", "arrowcolor": INK, "ax": 0, "ay": -28}
                 figure.add_annotation(x=x[end], y=y[end], text=name, **label)
         return figure.to_dict()

@@ -1,4 +1,4 @@
-"""Turns each kind of hint into one `Condition`."""
+"""Reads each kind of hint: labels, regions, queries and pictures. A model gets them as one `Condition`."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,10 @@ COMBINED = "+"  # joins the labels of a stem that holds several
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """What a model is told besides the mix. With no field set, it decides for itself which stems there are."""
+
     labels: tuple[str, ...] = ()  # the stems to return; others may be playing too
-    latent: np.ndarray | None = None  # of a query: a unit vector
-    player_probabilities: tuple[
-        dict[str, float], ...
-    ] = ()  # for each player in the pictures, the chance of each instrument
+    latent: np.ndarray | None = None  # a query's unit vector (LATENT,)
+    player_probabilities: tuple[dict[str, float], ...] = ()  # for each pictured player, of each instrument
     pictures: tuple[tuple[Image.Image, ...], ...] = ()  # for each player, their part of each frame, in order of time
     combined: bool = False  # the labels are to share one stem

@@ -1,4 +1,4 @@
-"""`atlas.json`: the known places in a model's latent space."""
+"""`atlas.json`: the named points in a model's latent space, which are instruments' means and training examples."""
 
 import functools
 from typing import Literal
@@ -10,11 +10,13 @@ from .latents import angular_weights, unit
 
 
 class Example(Record):
+    """A solo from the training data. Its `kind` can be finer than its instrument, as a hi-hat is within drums."""
+
     name: str
     instrument: str
     kind: str
     latent: tuple[float, ...]
-    place: tuple[float, float]  # on the map
+    place: tuple[float, float]  # on the t-SNE map
 
 
 class Atlas(Record):
@@ -30,11 +32,11 @@ class Atlas(Record):
         """The mean latent of an instrument or of a kind of example, or the latent of one example."""
         if name in self.means:
             return unit(np.array(self.means[name]))
-        fits = [name.casefold() in (example.kind, example.name.casefold()) for example in self.examples]
-        return unit(self._latents[fits].mean(0)) if any(fits) else None
+        matching = [name.casefold() in (example.kind, example.name.casefold()) for example in self.examples]
+        return unit(self._latents[matching].mean(0)) if any(matching) else None
 
     def names(self) -> list[str]:
-        """All that `find` knows, from the broadest."""
+        """Every name that `find` knows: the instruments, then the kinds, and then the examples."""
         kinds = sorted(example.kind for example in self.examples)
         return list(dict.fromkeys([*self.means, *kinds, *(example.name for example in self.examples)]))
 
@@ -44,6 +46,6 @@ class Atlas(Record):
         return {self.examples[n].name: float(distances[n]) for n in distances.argsort()[:count]}
 
     def place(self, latent: np.ndarray) -> tuple[float, float]:
-        """t-SNE cannot place a new point, so it goes among the examples that it is nearest to."""
+        """Where a latent lies on the map. t-SNE cannot place a new point, so this averages its nearest examples."""
         x, y = angular_weights(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
         return float(x), float(y)

@@ -1,4 +1,4 @@
-"""Labels as people give them."""
+"""Parses a user's labels into stem names."""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""Geometry of latents, which are unit vectors."""
+"""Geometry on the unit sphere, where the latents of queries lie."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ def unit(vector: np.ndarray) -> np.ndarray:
 
 def slerp(start: np.ndarray, end: np.ndarray, alpha: float) -> np.ndarray:
     """The unit vector `alpha` of the way along the shortest arc between two."""
-    start, end = start.astype(np.float64), end.astype(np.float64)
+    start = start.astype(np.float64)
+    end = end.astype(np.float64)
     along = start @ end / (start @ start)
     sideways = end - along * start
     angle = np.arctan2(np.linalg.norm(sideways), along)
@@ -20,6 +21,9 @@ def slerp(start: np.ndarray, end: np.ndarray, alpha: float) -> np.ndarray:
 
 
 def angular_weights(latent: np.ndarray, others: np.ndarray, power: float) -> np.ndarray:
-    """Weights (others,) that add up to 1, and fall with a power of the angle to each of `others` (others, LATENT)."""
+    """Weights (count,) for the latents `others` (count, LATENT), which add up to 1.
+
+    Each falls with the given power of its angle to `latent`.
+    """
     weights = (np.arccos(np.clip(others @ latent, -1, 1), dtype=np.float64) + 1e-3) ** -power
     return weights / weights.sum()

@@ -1,4 +1,4 @@
-"""Queries as people give them: names, clips, and spans of the mix."""
+"""Parses a user's queries: names of known sounds, audio clips, and time spans of the mix."""
 
 import numbers
 import os
@@ -33,7 +33,7 @@ class Span(NamedTuple):
                 f"{name} is no part of the mix. Give a start and a later end from 0 to {mix.seconds:.1f}."
             )
         samples = mix.samples[:, round(self.start * mix.rate) : round(self.end * mix.rate)]
-        return _audible(Audio(samples, mix.rate), name)
+        return _require_audible(Audio(samples, mix.rate), name)
 
 
 Sound = str | Span | Audio  # a string is a name, and never a path
@@ -41,7 +41,7 @@ Sound = str | Span | Audio  # a string is a name, and never a path
 
 @dataclass(frozen=True)
 class Query:
-    """The latents of the sounds at each end are averaged."""
+    """The sounds to separate by, and optionally those to move towards. The latents of each group are averaged."""
 
     sounds: tuple[Sound, ...]
     towards: tuple[Sound, ...] = ()
@@ -69,7 +69,10 @@ class Query:
 
 
 def read_sounds(value: Any) -> tuple[Sound, ...]:
-    """One sound or a list of them, from Python or the command line. Text may be a path: never pass a visitor's."""
+    """Parses one sound or a list of them, from Python or the command line.
+
+    Text may be opened as a path, so a web visitor's text must never come here.
+    """
     if value is None:
         return ()
     if isinstance(value, str) and not _is_path(value):
@@ -85,18 +88,21 @@ def read_sounds(value: Any) -> tuple[Sound, ...]:
 
 def read_clip(source: Any, budget: AudioBudget | None = None) -> Audio:
     if isinstance(source, str | os.PathLike):
-        return _audible(read_audio(Path(source), budget=budget), f"The query {Path(source).name!r}")
-    return _audible(to_audio(source), "The query clip")
+        return _require_audible(read_audio(Path(source), budget=budget), f"The query {Path(source).name!r}")
+    return _require_audible(to_audio(source), "The query clip")
 
 
 def _is_path(text: str) -> bool:
-    """Text that looks like one counts, so that a missing file is reported as missing. An example's name has a colon."""
+    """Whether text names a file, or looks as if it should, so that a missing file is reported as missing.
+
+    The name of a known example can look like a path too, but it has a colon and a space.
+    """
     looks_like_one = ": " not in text and re.search(r"[/\\]|\.[a-zA-Z]\w{1,4}$", text)
     return bool(looks_like_one) or os.path.isfile(text)  # noqa: PTH113 (a Path raises if the text is too long)
 
 
 def from_text(text: str) -> str | Span:
-    """A span such as `12-17` or `1:02.5-1:10`, or else a name."""
+    """Parses a span such as `12-17` or `1:02.5-1:10`. Any other text is the name of a sound."""
     if match := re.fullmatch(f"{_TIME}[-\N{EN DASH}]{_TIME}", text):
         return Span(*(60 * int(match[n] or 0) + float(match[n + 1]) for n in (1, 3)))
     return find_instrument(text) or text.strip()
@@ -107,7 +113,7 @@ def is_silent(clip: Audio) -> bool:
     return bool(np.max(powers) <= _SILENT**2 * clip.samples.shape[1])
 
 
-def _audible(clip: Audio, name: str) -> Audio:
+def _require_audible(clip: Audio, name: str) -> Audio:
     if is_silent(clip):
         raise SepdemoError(f"{name} is silent. Use a stretch in which the sound that you want is playing.")
     return clip

@@ -1,4 +1,4 @@
-"""Who plays when, as people give it, and what that does to the stems."""
+"""Regions, which say who plays when: parsing them, and silencing each stem outside its own."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from ..audio.masking import redistribute
 from ..audio.scratch import blocks, zeros_like
 from ..core.errors import SepdemoError
 from ..core.instruments import parse_instrument
-from ..formats.annotations import validate_annotation
+from ..formats.annotations import Annotation, validate_annotation
 from ..formats.label_files import read_label_file
 
 _FADE = 0.02  # seconds, inside each end of a region
@@ -28,30 +28,30 @@ class Region(NamedTuple):
 
 
 def read_regions(given: Any) -> tuple[Region, ...]:
-    """From a label file, or from `(start, end, instrument)`. Boxes and single points in a file say nothing of when."""
-    if isinstance(given, str | os.PathLike):
-        marks = {
-            place: each for place, each in read_label_file(Path(given)).annotations.items() if each.end > each.start
-        }
-    else:
-        try:
-            rows = {
-                f"Region {n}": dict(zip(("start", "end", "label"), row, strict=True)) for n, row in enumerate(given, 1)
-            }
-        except (TypeError, ValueError) as error:
-            raise SepdemoError(
-                'regions has the wrong form. Give a file, or a list like [(0, 4.5, "violin")].'
-            ) from error
-        marks = {place: validate_annotation(fields, place) for place, fields in rows.items()}
-    if not marks:
+    """Reads a label file, or a list of `(start, end, instrument)`. A file's boxes and single points are left out."""
+    annotations = _from_file(Path(given)) if isinstance(given, str | os.PathLike) else _from_rows(given)
+    if not annotations:
         raise SepdemoError("There are no regions. Give at least one, with a start, a later end and an instrument.")
     regions = []
-    for place, mark in marks.items():
+    for place, annotation in annotations.items():
         try:
-            regions.append(Region(mark.start, mark.end, parse_instrument(mark.label)))
+            regions.append(Region(annotation.start, annotation.end, parse_instrument(annotation.label)))
         except SepdemoError as error:
             raise SepdemoError(f"{place}: {error}") from error
     return tuple(regions)
+
+
+def _from_file(path: Path) -> dict[str, Annotation]:
+    annotations = read_label_file(path).annotations
+    return {place: each for place, each in annotations.items() if each.end > each.start}
+
+
+def _from_rows(rows: Any) -> dict[str, Annotation]:
+    try:
+        fields = [dict(zip(("start", "end", "label"), row, strict=True)) for row in rows]
+    except (TypeError, ValueError) as error:
+        raise SepdemoError('regions has the wrong form. Give a file, or a list like [(0, 4.5, "violin")].') from error
+    return {f"Region {n}": validate_annotation(each, f"Region {n}") for n, each in enumerate(fields, 1)}
 
 
 def check_regions(regions: Sequence[Region], mix: Audio) -> None:
@@ -62,33 +62,37 @@ def check_regions(regions: Sequence[Region], mix: Audio) -> None:
 
 
 def apply_regions(stems: Mapping[str, np.ndarray], regions: Sequence[Region], mix: Audio) -> dict[str, np.ndarray]:
-    """Silences each stem outside its regions, and shares what it had there among those who do play."""
-    spans = [_spans([each for each in regions if each.instrument == name], mix) for name in stems]
-    kept, freed = zeros_like(mix.samples, len(stems)), zeros_like(mix.samples)
-    for block in blocks(freed):
-        for stem, inside, own in zip(stems.values(), kept, spans, strict=True):
-            inside[:, block] = stem[:, block] * _gate(own, block, mix)
-            freed[:, block] += stem[:, block] - inside[:, block]
-    gained = redistribute(Audio(freed, mix.rate), list(kept), _by_power)
-    for block in blocks(freed):
-        for inside, more, own in zip(kept, gained, spans, strict=True):
-            inside[:, block] += more[:, block] * _gate(own, block, mix)
+    """Silences each stem (channels, samples) outside its regions, and gives that sound to the stems that do play."""
+    spans = [_sample_spans([each for each in regions if each.instrument == name], mix) for name in stems]
+    kept = zeros_like(mix.samples, len(stems))
+    removed = zeros_like(mix.samples)
+    for block in blocks(removed):
+        for stem, inside, stem_spans in zip(stems.values(), kept, spans, strict=True):
+            inside[:, block] = stem[:, block] * _gate(stem_spans, block, mix)
+            removed[:, block] += stem[:, block] - inside[:, block]
+    gained = redistribute(Audio(removed, mix.rate), list(kept), _share_by_power)
+    for block in blocks(removed):
+        for inside, extra, stem_spans in zip(kept, gained, spans, strict=True):
+            inside[:, block] += extra[:, block] * _gate(stem_spans, block, mix)
     return dict(zip(stems, kept, strict=True))
 
 
-def _by_power(freed: Tensor, stems: Tensor) -> Tensor:
-    """Complex (channels, frames, bins) and (stems, channels, frames, bins). A bin that nobody has goes by the frame."""
+def _share_by_power(removed: Tensor, stems: Tensor) -> Tensor:
+    """Divides a spectrum (channels, frames, bins) among stems (stems, channels, frames, bins) by their power.
+
+    Where no stem has any power in a bin, their power in the whole frame decides.
+    """
     power = (stems.real.square() + stems.imag.square()).sum(1)
     power = F.avg_pool2d(power, 3, 1, 1) + 1e-6 * power.mean(-1, keepdim=True)
-    return freed * (power / power.sum(0).clamp(min=torch.finfo().tiny))[:, None]
+    return removed * (power / power.sum(0).clamp(min=torch.finfo().tiny))[:, None]
 
 
-def _spans(regions: Sequence[Region], mix: Audio) -> list[list[int]]:
-    """First and last samples. Regions that touch are one, and a stem without any plays throughout."""
-    length, spans = mix.samples.shape[1], list[list[int]]()
-    for start, end in sorted(
-        (round(each.start * mix.rate), min(length, round(each.end * mix.rate))) for each in regions
-    ):
+def _sample_spans(regions: Sequence[Region], mix: Audio) -> list[list[int]]:
+    """The regions as [start, end] in samples. Regions that touch are merged, and none at all means the whole mix."""
+    length = mix.samples.shape[1]
+    spans = list[list[int]]()
+    bounds = [(round(each.start * mix.rate), min(length, round(each.end * mix.rate))) for each in regions]
+    for start, end in sorted(bounds):
         if spans and start <= spans[-1][1]:
             spans[-1][1] = max(spans[-1][1], end)
         else:
@@ -97,7 +101,7 @@ def _spans(regions: Sequence[Region], mix: Audio) -> list[list[int]]:
 
 
 def _gate(spans: Sequence[Sequence[int]], block: slice, mix: Audio) -> np.ndarray:
-    """(block's samples,). It does not fade at the ends of the mix."""
+    """The gain (samples,) over one block: 1 inside the spans and 0 outside. It fades, except at the ends of the mix."""
     gate = np.zeros(block.stop - block.start, np.float32)
     for start, end in spans:
         if start < block.stop and end > block.start:
@@ -105,5 +109,6 @@ def _gate(spans: Sequence[Sequence[int]], block: slice, mix: Audio) -> np.ndarra
             rising = places - start if start else np.inf
             falling = end - 1 - places if end < mix.samples.shape[1] else np.inf
             fade = max(1, min(round(_FADE * mix.rate), (end - start) // 2) - 1)
-            gate[places - block.start] = np.sin(np.pi / 2 * np.minimum(np.minimum(rising, falling) / fade, 1)) ** 2
+            ramp = np.minimum(np.minimum(rising, falling) / fade, 1)
+            gate[places - block.start] = np.sin(np.pi / 2 * ramp) ** 2
     return gate

@@ -1,4 +1,4 @@
-"""Shares work among the processes that `torchrun` starts. Alone, each call does nothing."""
+"""Shares work among the processes that `torchrun` starts. The same calls work in a single process."""
 
 import atexit
 import datetime
@@ -15,7 +15,7 @@ from torch import distributed, nn
 from .settings import on_zero_gpu
 
 _T = TypeVar("_T")
-_PATIENCE = datetime.timedelta(days=1)  # the others wait while the leader decodes a whole data set
+_TIMEOUT = datetime.timedelta(days=1)  # the others wait while the leader decodes a whole data set
 
 
 def device() -> torch.device:
@@ -30,7 +30,7 @@ def _join() -> None:
     importlib.import_module("torch.distributed.nn")
     if gpu := device().type == "cuda":
         torch.cuda.set_device(device())
-    distributed.init_process_group("cpu:gloo,cuda:nccl" if gpu else "gloo", timeout=_PATIENCE)
+    distributed.init_process_group("cpu:gloo,cuda:nccl" if gpu else "gloo", timeout=_TIMEOUT)
     atexit.register(_leave)
 
 
@@ -41,15 +41,18 @@ def _leave() -> None:
 
 
 class ProcessGroup:
+    """This process's place among those of a run. The process of rank 0 is the leader."""
+
     def __init__(self) -> None:
-        self.rank, self.size = int(os.environ.get("RANK", 0)), int(os.environ.get("WORLD_SIZE", 1))
+        self.rank = int(os.environ.get("RANK", 0))
+        self.size = int(os.environ.get("WORLD_SIZE", 1))
         self.is_leader = self.rank == 0
         if self.size > 1 and not distributed.is_initialized():
             _join()
 
     @contextmanager
     def leader_first(self) -> Iterator[None]:
-        """The others wait for the leader, and so find the caches filled."""
+        """The leader runs the block before the others do, so that they find its caches filled."""
         if not self.is_leader:
             self.gather(None)
         yield
@@ -61,7 +64,7 @@ class ProcessGroup:
         return items[self.rank :: self.size]
 
     def gather(self, value: _T) -> list[_T]:
-        """Every process's value, once all have got here."""
+        """Waits for all processes, and returns each one's value in order of rank."""
         values: list[Any] = [value] * self.size
         if self.size > 1:
             distributed.all_gather_object(values, value)

@@ -1,4 +1,4 @@
-"""The errors that a user can cause."""
+"""The error for anything that a user can put right, and the exception that ends cancelled work."""
 
 import sys
 
@@ -12,5 +12,5 @@ class Cancelled(Exception):
 
 
 def print_error(error: SepdemoError) -> None:
-    """As one line on the command line."""
+    """Prints the error as one line on standard error."""
     print("sepdemo:", *str(error).splitlines(), file=sys.stderr)

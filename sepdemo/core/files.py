@@ -1,4 +1,4 @@
-"""Where the shipped files are, how large others are, and writing one so that a crash never leaves half of it."""
+"""File helpers: atomic writes, disk usage, and the folders that ship with the package."""
 
 import os
 import stat
@@ -39,17 +39,19 @@ class DiskUsage(NamedTuple):
 
 
 def disk_usage(path: Path) -> DiskUsage:
-    """Of a file, or of all that is in a folder. Others may be deleting from it."""
+    """The size and the last change of a file or a whole folder. Files that vanish meanwhile are skipped."""
     size, changed = 0, 0.0
     files = (Path(folder, name) for folder, _, names in os.walk(path) for name in names)
     for each in (path, *files):
         with suppress(OSError):
             status = each.lstat()
-            size, changed = size + status.st_size * stat.S_ISREG(status.st_mode), max(changed, status.st_mtime)
+            if stat.S_ISREG(status.st_mode):
+                size += status.st_size
+            changed = max(changed, status.st_mtime)
     return DiskUsage(size, changed)
 
 
 def bundled(folder: str) -> Path:
-    """`weights` or `examples`: inside the package when it came from a wheel, beside it in a checkout."""
+    """The path of `weights` or `examples`, which lie inside an installed package and beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / folder if (package / folder).is_dir() else package.parent / folder

@@ -1,4 +1,4 @@
-"""The names of the stems, and the ways that people spell them."""
+"""The names of the stems, their colours, and the aliases by which people know them."""
 
 import difflib
 import re
@@ -77,10 +77,13 @@ def stem_name(file_stem: str) -> str:
 
 def mentioned_instrument(text: str) -> str | None:
     """The one instrument among the words of a name such as `03 Lead Vox (final)`, if there is just one."""
-    words, found = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)), set()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)  # LeadVox is two words
+    words = re.findall(r"[^\W\d_]+", spaced)
+    found = set()
     while words:
         length = 2 if len(words) > 1 and find_instrument(" ".join(words[:2])) else 1
-        found.add(None if _key(words[0]) == "db" else find_instrument(" ".join(words[:length])))  # "db" is a gain
+        if _key(words[0]) != "db":  # in a file's name, that is a gain and no double bass
+            found.add(find_instrument(" ".join(words[:length])))
         words = words[length:]
     found.discard(None)
     return found.pop() if len(found) == 1 else None

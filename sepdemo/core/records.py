@@ -12,6 +12,8 @@ FORMAT_VERSION = 1
 
 
 class Record(BaseModel):
+    """A model that cannot be changed, and that refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
@@ -19,11 +21,13 @@ _R = TypeVar("_R", bound=Record)
 
 
 def first_problem(error: ValidationError) -> str:
+    """The first of pydantic's complaints, as `field: message`."""
     problem = error.errors()[0]
     return f"{'.'.join(map(str, problem['loc'])) or 'file'}: {problem['msg']}"
 
 
 def read_record(kind: type[_R], file: Path) -> _R:
+    """Reads a JSON file as a record of this kind. A file from a newer format version is refused."""
     try:
         fields = json.loads(file.read_bytes())
         version = fields.get("format_version") if isinstance(fields, dict) else None

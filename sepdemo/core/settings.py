@@ -1,4 +1,4 @@
-"""What a host can set, each as the environment variable `SEPDEMO_` and its name in capitals."""
+"""The settings of a server. Each comes from an environment variable, as `max_minutes` from `SEPDEMO_MAX_MINUTES`."""
 
 import os
 from typing import Annotated
@@ -10,7 +10,7 @@ from .errors import SepdemoError
 MEGABYTE = 10**6
 
 _Amount = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-_FOR_STRANGERS = {  # within the 16 GB of memory and 50 GB of disk that a free Space has
+_PUBLIC_LIMITS = {  # within the 16 GB of memory and 50 GB of disk that a free Space has
     "max_upload_mb": 500,
     "max_minutes": 15,
     "max_channels": 8,
@@ -35,16 +35,18 @@ class Settings(BaseModel):
 
 
 def settings() -> Settings:
+    """Reads the environment. A Space is public by default, and a public server has lower default limits."""
     given = {name: text for name in Settings.model_fields if (text := os.environ.get(_variable(name)))}
     fields = ({"public": True, "persistent": False} if os.environ.get("SPACE_ID") else {}) | given
     try:
         found = Settings.model_validate(fields)
     except ValidationError as error:
-        name, cause = str(error.errors()[0]["loc"][0]), error.errors()[0]["msg"]
+        name = str(error.errors()[0]["loc"][0])
+        cause = error.errors()[0]["msg"]
         raise SepdemoError(f"{_variable(name)} is {given[name]!r}. {cause}. Correct it, or unset it.") from error
     if bool(found.user) != bool(found.password):
         raise SepdemoError("A login needs both SEPDEMO_USER and SEPDEMO_PASSWORD. Set both, or neither.")
-    return Settings.model_validate(_FOR_STRANGERS | fields) if found.public else found
+    return Settings.model_validate(_PUBLIC_LIMITS | fields) if found.public else found
 
 
 def on_zero_gpu() -> bool:

@@ -1,4 +1,4 @@
-"""BSS Eval version 4, through museval."""
+"""SDR, SIR and SAR by BSS Eval version 4, as museval computes them."""
 
 import functools
 import importlib.util
@@ -57,8 +57,8 @@ def bss_eval(
     if not estimates:
         return {}
     sources = [*references.values(), *interferers]
-    guesses = [estimates.get(name, reference) for name, reference in references.items()] + list(interferers)
-    truth, guess = _independent_channels(np.stack(sources), np.stack(guesses))
+    estimated_sources = [estimates.get(name, reference) for name, reference in references.items()] + list(interferers)
+    truth, estimated = _independent_channels(np.stack(sources), np.stack(estimated_sources))
     count, length, channels = truth.shape
     if count * channels > _MAX_SIGNALS or length < 2 * _TAPS * count * channels:
         return {}  # in a short clip the filters could fit anything, and would flatter
@@ -67,12 +67,14 @@ def bss_eval(
         try:
             with np.errstate(divide="ignore", invalid="ignore"):
                 sdr, _, sir, sar, _ = _museval_metrics().bss_eval(
-                    truth, guess, window=window, hop=window, filters_len=1 if only_sdr else _TAPS
+                    truth, estimated, window=window, hop=window, filters_len=1 if only_sdr else _TAPS
                 )
         except (np.linalg.LinAlgError, AttributeError):
             return {}  # on NumPy 2.4, museval's handler of the first raises the second
         if (kept := ~np.isnan(sdr).all(0)).any():
-            ratios = {"sdr": sdr} if only_sdr else {"sdr": sdr, "sar": sar} | ({"sir": sir} if count > 1 else {})
+            ratios = {"sdr": sdr} if only_sdr else {"sdr": sdr, "sar": sar}
+            if count > 1 and not only_sdr:
+                ratios["sir"] = sir
             return {
                 name: {key: float(np.median(values[index, kept])) for key, values in ratios.items()}
                 for index, name in enumerate(references)
@@ -81,12 +83,12 @@ def bss_eval(
     return {}
 
 
-def _independent_channels(truth: np.ndarray, guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two of (sources, channels, samples) to (sources, samples, channels'), turned to their principal axes.
+def _independent_channels(truth: np.ndarray, estimated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rotates two of (sources, channels, samples) onto their principal axes, as (sources, samples, axes).
 
-    museval takes out-of-phase stereo for silence, and cannot solve for twin channels. Turning changes no ratio.
+    museval takes out-of-phase stereo for silence, and cannot solve for identical channels. A rotation changes no ratio.
     """
-    covariance = sum(np.einsum("sct,sdt->cd", x, x, dtype=np.float64) for x in (truth, guess))
+    covariance = sum(np.einsum("sct,sdt->cd", x, x, dtype=np.float64) for x in (truth, estimated))
     energies, axes = np.linalg.eigh(covariance)
     axes = axes[:, energies > 1e-9 * energies.max()]
-    return truth.transpose(0, 2, 1) @ axes, guess.transpose(0, 2, 1) @ axes
+    return truth.transpose(0, 2, 1) @ axes, estimated.transpose(0, 2, 1) @ axes

@@ -1,4 +1,4 @@
-"""One mix through several systems, each a model in a mode, with all that is measured of them."""
+"""Runs one mix through several systems, and measures each. A system is a model in one of its modes."""
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,7 +38,7 @@ class System(NamedTuple):
 
 @dataclass
 class SystemResults:
-    """Of one system or baseline. Each is by stem."""
+    """The measurements of one system or baseline. Each field is keyed by stem."""
 
     readouts: dict[str, Scores]
     scores: dict[str, Scores] = field(default_factory=dict)
@@ -56,77 +56,94 @@ class Results:
     baselines: dict[str, SystemResults] = field(default_factory=dict)
 
     def with_baselines(self) -> dict[str, SystemResults]:
-        """The untouched mix, the systems, and the ideal masks."""
-        return dict(list(self.baselines.items())[:1]) | self.systems | self.baselines
+        """All results by title, in the order of the table: the untouched mix, the systems, and the ideal masks."""
+        untouched = dict(list(self.baselines.items())[:1])
+        return untouched | self.systems | self.baselines
 
     def table(self) -> dict[str, dict[str, Scores]]:
-        """By stem and then by system. With true stems, the mean comes first."""
+        """The scores, or else the readouts, by stem and then by system. With true stems, the mean comes first."""
         table: dict[str, dict[str, Scores]] = {MEAN: {}} if self.scored else {}
-        for title, found in self.with_baselines().items():
+        for title, measured in self.with_baselines().items():
             if self.scored:
-                table[MEAN][title] = mean_scores(found.scores.values())
-            for stem, row in (found.scores if self.scored else found.readouts).items():
+                table[MEAN][title] = mean_scores(measured.scores.values())
+            for stem, row in (measured.scores if self.scored else measured.readouts).items():
                 table.setdefault(stem, {})[title] = row
         return dict(sorted(table.items(), key=lambda item: item[0] == RESIDUAL))
 
 
 class Comparison:
     def __init__(self, mix: Audio, truth: Piece | None, labels: Sequence[str]) -> None:
-        """Modes labels and query ask for `labels`, or else the true stems, or else what mode none last found."""
-        self.mix, self.truth, self._labels = mix, truth, tuple(labels or (truth.stems if truth else ()))
-        self._found: tuple[str, ...] = ()
-        times = [
-            (each.start + each.stop) / 2 / mix.rate for each in diagnostics.windows(mix.samples.shape[1], mix.rate)
-        ]
+        """`labels` are the stems to ask for. Without them, the true stems are, or else those that mode none detects."""
+        self.mix = mix
+        self.truth = truth
+        self._labels = tuple(labels or (truth.stems if truth else ()))
+        self._detected: tuple[str, ...] = ()
+        windows = diagnostics.windows(mix.samples.shape[1], mix.rate)
+        times = [(window.start + window.stop) / 2 / mix.rate for window in windows]
         self.results = Results(truth is not None, times)
         for title, stems in self.baselines():
-            self.results.baselines[title] = self._examine(stems, None)
+            self.results.baselines[title] = self._measure(stems, None)
 
     def baselines(self) -> Iterator[tuple[str, Stems]]:
         return ((BASELINES[name], stems) for name, stems in (baseline_stems(self.truth) if self.truth else ()))
 
     def run(self, system: System, scene: Scene | None, progress: Progress) -> Stems:
-        """The stems and the residual, as `sepdemo evaluate` makes them. A query is each stem's mean latent."""
+        """Separates as `sepdemo evaluate` does, records the results, and returns the stems and the residual.
+
+        In mode query, each stem is asked for by its mean latent.
+        """
         separator, card, _ = system.model
         require_mode(card, system.mode)
-        names = tuple(name for name in self._labels or self._found if name in card.instruments)
+        names = tuple(name for name in self._labels or self._detected if name in card.instruments)
         if system.mode in ("labels", "query") and not names:
             raise SepdemoError(f"It needs to know who plays. Choose instruments from: {', '.join(card.instruments)}.")
         condition = Hints(system.mode, names if system.mode == "labels" else (), scene=scene).condition()
-        start, heard = time.perf_counter(), separator.trunk_share
-        analysis = Analysis(separator, self.mix, stage(progress, 0, heard), keep_decoders=True)
+        start = time.perf_counter()
+        trunk_share = separator.trunk_share
+        analysis = Analysis(separator, self.mix, stage(progress, 0, trunk_share), keep_decoders=True)
         if system.mode == "query":
             stems = {}
             for done, name in enumerate(names):
-                told = stage(stage(progress, heard, 1), done / len(names), (done + 1) / len(names))
-                stems[name] = analysis.decode(mean_latent(separator, name), told)
+                part = stage(stage(progress, trunk_share, 1), done / len(names), (done + 1) / len(names))
+                stems[name] = analysis.decode(mean_latent(separator, name), part)
         else:
-            stems, _ = analysis.separate(condition, stage(progress, heard, 1))
+            stems, _ = analysis.separate(condition, stage(progress, trunk_share, 1))
         seconds = time.perf_counter() - start
-        self._found = tuple(stems) if system.mode == "none" else self._found
-        self.results.systems[system.title] = self._examine(stems, seconds)
+        if system.mode == "none":
+            self._detected = tuple(stems)
+        self.results.systems[system.title] = self._measure(stems, seconds)
         return self._with_residual(stems)
 
     def add_bss(self, title: str, stems: Mapping[str, np.ndarray]) -> None:
-        """The slow metrics, which the rest does not wait for."""
+        """Adds SDR, SIR and SAR to a system's scores. They are slow, so `run` leaves them out."""
         assert self.truth is not None
         self.results.with_baselines()[title].scores = score_piece(self.truth, stems, bss=True)
 
     def _with_residual(self, stems: Stems) -> Stems:
         return stems | {RESIDUAL: remainder(self.mix.samples, stems.values())}
 
-    def _examine(self, stems: Stems, seconds: float | None) -> SystemResults:
-        (mix, rate), parts, truth = self.mix, self._with_residual(stems), self.truth
-        found = SystemResults({})
+    def _measure(self, stems: Stems, seconds: float | None) -> SystemResults:
+        (mix, rate) = self.mix
+        parts = self._with_residual(stems)
+        truth = self.truth
+        measured = SystemResults({})
         for name, share in shares(parts).items():
             active = float(diagnostics.sounding(parts[name], mix, rate).mean())
-            found.readouts[name] = {"level": level(parts[name]), "share": share, "active": active, "seconds": seconds}
+            measured.readouts[name] = {
+                "level": level(parts[name]),
+                "share": share,
+                "active": active,
+                "seconds": seconds,
+            }
         if truth is None:
             for name, samples in parts.items():
-                found.over_time[name] = (10 * np.log10(diagnostics.powers(samples, rate) + 1e-10)).tolist()
-            return found
-        found.scores, silence = score_piece(truth, stems, bss=False), np.zeros_like(mix)
+                measured.over_time[name] = (10 * np.log10(diagnostics.powers(samples, rate) + 1e-10)).tolist()
+            return measured
+        measured.scores = score_piece(truth, stems, bss=False)
+        silence = np.zeros_like(mix)
         for name, reference in truth.stems.items():
-            found.over_time[name] = diagnostics.si_sdr_over_time(reference, stems.get(name, silence), mix, rate)
-        found.leaks = diagnostics.leaks(dict(zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False)), parts)
-        return found
+            measured.over_time[name] = diagnostics.si_sdr_over_time(reference, stems.get(name, silence), mix, rate)
+        measured.leaks = diagnostics.leaks(
+            dict(zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False)), parts
+        )
+        return measured

@@ -1,4 +1,4 @@
-"""Where and when a separation goes wrong, and what can be said of it without true stems."""
+"""Measurements that show where a separation goes wrong: level and SI-SDR over time, and leaks between stems."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,7 @@ _RESTING = 1e-3  # of the mix's mean power
 
 
 def windows(length: int, rate: int) -> list[slice]:
-    """Half seconds, or longer stretches in a long clip."""
+    """Slices that cover a clip. They are half a second each, or longer if there would be over 200."""
     edges = np.linspace(0, length, min(_MAX_WINDOWS, max(1, 2 * length // rate)) + 1).round().astype(int)
     return list(map(slice, edges[:-1].tolist(), edges[1:].tolist()))
 
@@ -22,12 +22,12 @@ def powers(samples: np.ndarray, rate: int) -> np.ndarray:
 
 
 def sounding(samples: np.ndarray, mix: np.ndarray, rate: int) -> np.ndarray:
-    """For each window, whether it is within 30 dB of the mix's level."""
+    """For each window, whether the samples are within 30 dB of the mix's mean level."""
     return powers(samples, rate) > _RESTING * powers(mix, rate).mean()
 
 
 def si_sdr_over_time(reference: np.ndarray, estimate: np.ndarray, mix: np.ndarray, rate: int) -> list[float | None]:
-    """For each window, or None where the true stem rests."""
+    """The SI-SDR in each window, or None where the true stem is silent."""
     pairs = zip(windows(mix.shape[1], rate), sounding(reference, mix, rate), strict=True)
     return [si_sdr(reference[:, each], estimate[:, each]) if sounds else None for each, sounds in pairs]
 

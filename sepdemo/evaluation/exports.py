@@ -1,4 +1,4 @@
-"""A comparison's results as files: CSV, JSON, and a figure for a paper."""
+"""Writes a comparison's results as CSV and JSON."""
 
 import json
 from dataclasses import asdict
@@ -10,6 +10,7 @@ from .metrics import READOUTS, TITLES
 
 
 def columns(results: Results) -> dict[str, str]:
+    """The titles of the table's columns by key: the metrics if there are true stems, and otherwise the readouts."""
     return TITLES if results.scored else READOUTS
 
 

@@ -36,26 +36,32 @@ def measure(
     pictures: InstrumentPhotos | None,
     progress: Progress = no_progress,
 ) -> Leaderboard:
-    systems, entries = list(_systems(models, sets, pictures is not None)), []
+    systems = list(_systems(models, sets, pictures is not None))
+    entries = []
     for done, (data, model, mode) in enumerate(systems):
         progress(done / len(systems))
         pieces = score_pieces(model.separator, sets[data], mode, pictures=pictures, bss="sdr", baselines=False)
         report = summarise(pieces)
         cost = sum(piece.work for piece in pieces.values()) / sum(piece.duration for piece in pieces.values())
-        found = report["mean"] | {"median_sdr": report["median_sdr"]["all"]}
-        scores = {key: found[key] and round(found[key], 2) for key in ("si_sdr", "si_sdri", "median_sdr")}
+        means = report["mean"] | {"median_sdr": report["median_sdr"]["all"]}
+        scores = {key: means[key] and round(means[key], 2) for key in ("si_sdr", "si_sdri", "median_sdr")}
         entries.append(Entry(data=data, model=model.card.name, mode=mode, cost=float(f"{cost:.3g}"), **scores))
     return Leaderboard(entries=tuple(entries))
 
 
 def _systems(
-    models: Sequence[Model], sets: Mapping[str, Sequence[Path]], seeing: bool
+    models: Sequence[Model], sets: Mapping[str, Sequence[Path]], has_pictures: bool
 ) -> Iterator[tuple[str, Model, str]]:
-    """A model runs on the sets whose stems it all knows. Pictures are only for the models that need them."""
+    """Yields each set's name with a model and a mode to score on it.
+
+    A model runs on the sets whose stems it all knows. Mode visual is used only for models that have no other.
+    """
     for data, folders in sets.items():
         for model in models:
             if set(stem_names(folders)) <= set(model.card.instruments):
-                modes = [mode for mode in model.card.modes if mode != "visual"] or ["visual"] * seeing
+                modes = [mode for mode in model.card.modes if mode != "visual"]
+                if not modes and has_pictures:
+                    modes = ["visual"]
                 yield from ((data, model, mode) for mode in modes)
 
 

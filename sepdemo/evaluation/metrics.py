@@ -1,4 +1,4 @@
-"""How loud a stem is, and how close to the truth. Signals are (channels, samples), and None means n/a."""
+"""Levels and separation metrics. Signals are (channels, samples), and None means that there was nothing to measure."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal
@@ -100,22 +100,27 @@ def score_stems(
     unscored: np.ndarray | None = None,
     bss: Bss = True,
 ) -> dict[str, Scores]:
-    """Every metric in TITLES for each name on either side. The side that lacks a name has silence there.
+    """Every metric in TITLES for each stem.
+
+    A stem that only the references or the estimates have is silent in the other.
 
     `unscored` is whatever else is known to be in the mix, which BSS Eval counts as interference.
     """
-    silence, threshold = np.zeros_like(mix), _SILENT * _dot(mix, mix)
+    silence = np.zeros_like(mix)
+    threshold = _SILENT * _dot(mix, mix)
     audible = {name: samples for name, samples in references.items() if _dot(samples, samples) > threshold}
     found = {name: estimates[name] for name in audible if name in estimates and estimates[name].any()}
     interferers = [] if unscored is None or _dot(unscored, unscored) <= threshold else [unscored]
     ratios = bss_eval(audible, found, interferers, rate, bss == "sdr") if bss else {}
     table = {}
     for name in {**references, **estimates}:
-        reference, estimate = references.get(name, silence), estimates.get(name, silence)
+        reference = references.get(name, silence)
+        estimate = estimates.get(name, silence)
         row: Scores = dict.fromkeys(TITLES)
         row["pes"] = pes(reference if name in audible else silence, estimate, mix, rate)
         if name in audible:
-            score, before = si_sdr(reference, estimate), si_sdr(reference, mix)
+            score = si_sdr(reference, estimate)
+            before = si_sdr(reference, mix)
             assert score is not None and before is not None
             row |= {"si_sdr": score, "si_sdri": score - before, "sd_sdr": sd_sdr(reference, estimate)}
             if bss and name not in found:

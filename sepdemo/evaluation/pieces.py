@@ -1,4 +1,4 @@
-"""Mixes with their true stems, read from files."""
+"""Reads pieces, which are mixes with their true stems, from files and folders."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ ESTIMATE = ".estimate"  # ends the name of a separated stem, which is never take
 
 
 class StemFile(NamedTuple):
-    """A file, and the stem that it adds to."""
+    """An audio file, the stem that it is added to, and its gain."""
 
     file: Path
     name: str
@@ -29,7 +29,7 @@ class StemFile(NamedTuple):
 
 
 def guess_stem(file: Path) -> StemFile:
-    """For a visitor, who can correct it. A file that names no instrument is taken to be in the mix, but not scored."""
+    """Guesses an upload's stem from its name. A file that names no instrument counts as accompaniment."""
     name = stem_name(file.stem)
     if name not in (*STEMS, MIXTURE, ACCOMPANIMENT):
         name = MIXTURE if name in ("mix", "master", "full mix") else mentioned_instrument(file.stem) or ACCOMPANIMENT
@@ -38,17 +38,17 @@ def guess_stem(file: Path) -> StemFile:
 
 @dataclass(frozen=True)
 class Piece:
-    """Every array has the mix's channels, length and rate."""
+    """A mix and its true stems. Every array has the mix's channels, length and rate."""
 
     mix: Audio
     stems: dict[str, np.ndarray]
-    unscored: np.ndarray | None  # the accompaniment
+    unscored: np.ndarray | None  # the accompaniment, which is in the mix but is not scored
 
     def sources(self) -> list[np.ndarray]:
         return [*self.stems.values(), *([] if self.unscored is None else [self.unscored])]
 
     def joined(self, names: Iterable[str]) -> "Piece":
-        """With one stem in place of those that a name such as `drums+bass` combines."""
+        """A copy in which the stems that a name such as `drums+bass` combines are summed under that name."""
         stems = dict(self.stems)
         for name in names:
             if COMBINED in name and (parts := [stems.pop(part) for part in name.split(COMBINED) if part in stems]):
@@ -61,7 +61,8 @@ class Piece:
 
     def adds_up(self) -> bool:
         """Whether the stems make the mix, give or take a lossy codec."""
-        missing, whole = level(self.mix.samples - sum(self.sources())), level(self.mix.samples)
+        missing = level(self.mix.samples - sum(self.sources()))
+        whole = level(self.mix.samples)
         return missing is None or (whole is not None and missing < whole - 15)
 
 
@@ -76,23 +77,27 @@ def piece_folders(root: Path) -> list[Path]:
 
 
 def stem_names(folders: Iterable[Path]) -> list[str]:
-    """Of every stem that is scored."""
-    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder) if not _estimated(file))
+    """The stem of every file in these folders that is scored."""
+    names = (stem_name(file.stem) for folder in folders for file in audio_files(folder) if not _is_estimate(file))
     return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
 def read_piece(files: Iterable[Path | StemFile], mix: Audio | None = None, budget: AudioBudget | None = None) -> Piece:
-    """Files named for their instruments. Without `mix`, it is the file named `mixture`, or else their sum."""
-    matches = [file if isinstance(file, StemFile) else StemFile(file, stem_name(file.stem)) for file in files]
-    matches = [match for match in matches if not _estimated(match.file)]
-    clips = [(name, file, _amplified(read_audio(file, budget=budget), decibels)) for file, name, decibels in matches]
+    """Reads files that are named for their instruments, and fits them to the mix's rate, length and timing.
+
+    Without `mix`, the mix is the file named `mixture`, or else the sum of the files.
+    """
+    stem_files = [file if isinstance(file, StemFile) else StemFile(file, stem_name(file.stem)) for file in files]
+    stem_files = [each for each in stem_files if not _is_estimate(each.file)]
+    clips = [(name, file, _amplified(read_audio(file, budget=budget), decibels)) for file, name, decibels in stem_files]
     mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
     clips = [entry for entry in clips if entry[0] != MIXTURE]
     if all(name == ACCOMPANIMENT for name, _, _ in clips):
         raise SepdemoError("There is no true stem to score against. Add files named like violin.wav and cello.wav.")
-    like = [mix] if mix else [clip for _, _, clip in clips]
-    rate, channels = max(clip.rate for clip in like), max(len(clip.samples) for clip in like)
-    length = round(max(clip.seconds for clip in like) * rate)
+    templates = [mix] if mix else [clip for _, _, clip in clips]
+    rate = max(clip.rate for clip in templates)
+    channels = max(len(clip.samples) for clip in templates)
+    length = round(max(clip.seconds for clip in templates) * rate)
     if budget:  # each stem grows to the size of the longest and widest
         grown = len({name for name, _, _ in clips}) * channels * length
         budget.check_samples("the length of the mix", grown - sum(clip.samples.size for _, _, clip in clips))
@@ -115,5 +120,5 @@ def _amplified(clip: Audio, decibels: float) -> Audio:
     return Audio(clip.samples * np.float32(10 ** (decibels / 20)), clip.rate) if decibels else clip
 
 
-def _estimated(file: Path) -> bool:
+def _is_estimate(file: Path) -> bool:
     return ESTIMATE in file.stem.casefold()

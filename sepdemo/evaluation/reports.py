@@ -1,4 +1,4 @@
-"""What `sepdemo evaluate` makes of the scores of each stem: means, medians, comparisons and a table."""
+"""The report of `sepdemo evaluate`: means, medians, paired comparisons, and their table."""
 
 import statistics
 from collections import defaultdict
@@ -14,11 +14,11 @@ BASELINES = {"mix": "Untouched mix", "ideal_ratio_mask": "Ideal ratio mask", "id
 
 
 class PieceScores(NamedTuple):
-    """One piece through one system."""
+    """The scores of one system on one piece."""
 
     stems: dict[str, Scores]
     baselines: dict[str, dict[str, Scores]]
-    sources: int  # that sound in the mix
+    sources: int  # how many sound in the mix
     duration: float  # seconds
     work: float  # seconds that the separation took
 
@@ -44,21 +44,21 @@ def summarise(pieces: Mapping[str, PieceScores]) -> dict[str, Any]:
 
 
 def compare(first: Mapping[str, PieceScores], second: Mapping[str, PieceScores]) -> dict[str, dict[str, float | None]]:
-    """For each metric, two systems on the stems that both have a score for."""
+    """Paired statistics for each metric, over the stems that both systems have a score for."""
     rows = [(row, second[name].stems.get(stem)) for name, piece in first.items() for stem, row in piece.stems.items()]
     pairs = {key: [(a[key], b[key]) for a, b in rows if b and None not in (a[key], b[key])] for key in TITLES}
-    return {key: _paired(*np.array(values).T) for key, values in pairs.items() if values}
+    return {key: _paired_statistics(*np.array(values).T) for key, values in pairs.items() if values}
 
 
-def _paired(first: np.ndarray, second: np.ndarray) -> dict[str, float | None]:
-    """Wilcoxon's signed-rank test, which a floored score does not upset, and Pearson's correlation."""
-    related = stats.pearsonr(first, second) if len(first) > 2 and np.ptp(first) and np.ptp(second) else None
+def _paired_statistics(first: np.ndarray, second: np.ndarray) -> dict[str, float | None]:
+    """Wilcoxon's signed-rank test, which is robust to scores at the floor, and Pearson's correlation."""
+    correlation = stats.pearsonr(first, second) if len(first) > 2 and np.ptp(first) and np.ptp(second) else None
     return {
         "pairs": len(first),
         "difference": float(np.mean(first - second)),
         "p": float(stats.wilcoxon(first, second).pvalue) if (first != second).any() else 1.0,
-        "correlation": related and float(related.statistic),
-        "correlation_p": related and float(related.pvalue),
+        "correlation": correlation and float(correlation.statistic),
+        "correlation_p": correlation and float(correlation.pvalue),
     }
 
 
@@ -89,7 +89,6 @@ def format_report(report: Mapping[str, Any]) -> str:
 
 
 def _format_paired(title: str, row: Mapping[str, Any]) -> str:
-    related = "n/a" if row["correlation"] is None else f"{row['correlation']:.2f} (p = {row['correlation_p']:.2g})"
-    return (
-        f"  {title}: {row['difference']:+.1f} dB over {row['pairs']} stems (p = {row['p']:.2g}), correlation {related}"
-    )
+    correlation = "n/a" if row["correlation"] is None else f"{row['correlation']:.2f} (p = {row['correlation_p']:.2g})"
+    difference = f"{row['difference']:+.1f} dB over {row['pairs']} stems (p = {row['p']:.2g})"
+    return f"  {title}: {difference}, correlation {correlation}"

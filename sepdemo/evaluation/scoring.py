@@ -1,4 +1,4 @@
-"""Scores a model on pieces with true stems, between the untouched mix and the ideal masks."""
+"""Scores a model on pieces with true stems, beside the baselines: the untouched mix and the ideal masks."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -26,7 +26,7 @@ from .reports import BASELINES, PieceScores, summarise
 
 
 class QueryClips:
-    """Solos under `root`, in files or folders that are named for their instruments."""
+    """The query for each instrument, from solos under `root` whose files or folders are named for it."""
 
     def __init__(self, model: Separator, root: Path | None = None) -> None:
         self._model = model
@@ -77,7 +77,7 @@ def score_pieces(
     bss: Bss = True,
     baselines: bool = True,
 ) -> dict[str, PieceScores]:
-    """`pictures` stand in for the players of a piece whose folder has none."""
+    """Separates and scores each folder. In mode visual, `pictures` supplies photos for folders that have none."""
     scored = {}
     for folder in folders:
         try:
@@ -87,9 +87,12 @@ def score_pieces(
                 raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(model.sources)}.")
             hints = Hints(mode, known if mode == "labels" else ())
             if mode == "visual":
-                own = picture_files(folder)
+                own_pictures = picture_files(folder)
                 hints = Hints(
-                    mode, scene=pictures.scene(known, folder.name) if pictures and not own else read_scene(own)
+                    mode,
+                    scene=pictures.scene(known, folder.name)
+                    if pictures and not own_pictures
+                    else read_scene(own_pictures),
                 )
             condition = hints.condition()
         except SepdemoError as error:
@@ -97,10 +100,12 @@ def score_pieces(
         start = time.perf_counter()
         analysis = Analysis(model, piece.mix, keep_decoders=True, options=options)
         if mode == "query":
-            estimates = {name: analysis.decode((queries or QueryClips(model)).latent(name, folder)) for name in known}
+            clips = queries or QueryClips(model)
+            estimates = {name: analysis.decode(clips.latent(name, folder)) for name in known}
         else:
             estimates, _ = analysis.separate(condition)
-        work, stems = time.perf_counter() - start, score_piece(piece, estimates, bss)
+        work = time.perf_counter() - start
+        stems = score_piece(piece, estimates, bss)
         sources = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
         scored[folder.name] = PieceScores(
             stems, score_baselines(piece, bss) if baselines else {}, sources, piece.mix.seconds, work
@@ -108,6 +113,6 @@ def score_pieces(
     return scored
 
 
-def evaluate(model: Separator, folders: Iterable[Path], mode: str, **how: Any) -> dict[str, Any]:
+def evaluate(model: Separator, folders: Iterable[Path], mode: str, **settings: Any) -> dict[str, Any]:
     """The summary of `score_pieces`."""
-    return summarise(score_pieces(model, folders, mode, **how))
+    return summarise(score_pieces(model, folders, mode, **settings))

@@ -1,4 +1,4 @@
-"""What a user asks for, and which model can give it."""
+"""`Hints`: all that a user says about a mix, parsed and checked, but not yet tied to a model."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,17 +19,19 @@ class Hints:
     query: Query | None = None
     scene: Scene | None = None
     combined: bool = False  # the labels share one stem
-    regions: tuple[Region, ...] = ()  # when some of them play
+    regions: tuple[Region, ...] = ()  # who plays when
 
     def condition(self) -> Condition:
-        """Of any mode but query, whose latent depends on the model and the mix."""
+        """The condition for the model. It lacks a query's latent, which depends on the model and the mix."""
         if self.scene:
             return Condition(player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures())
-        # Regions of a player who is not asked for still tell the model who is there. They are joined afterwards.
+        # The model is told of everyone who has a region, even if they are not asked for. So with regions, the labels
+        # can only be combined after the separation.
         return Condition(self.players, combined=self.combined and not self.regions)
 
     @property
     def players(self) -> tuple[str, ...]:
+        """Every instrument that the labels or the regions name."""
         return tuple(dict.fromkeys([*self.labels, *(region.instrument for region in self.regions)]))
 
 
@@ -43,7 +45,7 @@ def read_hints(
     refine: int = 0,
     combine: bool = False,
 ) -> Hints:
-    """From the arguments of `separate`."""
+    """Parses the hint arguments of `separate`, and refuses hints of more than one mode."""
     if combine and labels is None and regions is None:
         raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
     queried = query is not None or towards is not None or alpha or refine
@@ -52,7 +54,7 @@ def read_hints(
         "a frame": frame is not None,
         "a query": queried,
     }
-    if len(modes := [name for name, there in given.items() if there]) > 1:
+    if len(modes := [name for name, is_given in given.items() if is_given]) > 1:
         raise SepdemoError(f"{modes[0].capitalize()} and {modes[1]} are different modes. Give one or the other.")
     if queried:
         return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
@@ -62,4 +64,6 @@ def read_hints(
         spans = read_regions(regions)
         names = read_labels([span.instrument for span in spans] if labels is None else labels)
         return Hints("labels", names, combined=bool(combine), regions=spans)
-    return Hints() if labels is None else Hints("labels", read_labels(labels), combined=bool(combine))
+    if labels is not None:
+        return Hints("labels", read_labels(labels), combined=bool(combine))
+    return Hints()

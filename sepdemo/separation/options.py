@@ -1,4 +1,4 @@
-"""Choices at separation time that hold for any model and mode."""
+"""The options that apply to any model and mode: Wiener filtering and shifts."""
 
 import numbers
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""From a mix and a hint to stems."""
+"""The public `separate()`, and `Separation`, which the command line and the app share with it."""
 
 import os
 import warnings
@@ -29,7 +29,7 @@ RESIDUAL = "residual"
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """Arrays are float32 (channels, samples), with the input's channels, length, rate and level."""
+    """What `separate` returns. Arrays are float32 (channels, samples), at the input's length, rate and level."""
 
     stems: dict[str, np.ndarray] = field(repr=False)
     residual: np.ndarray = field(repr=False)  # the mix minus the stems
@@ -53,28 +53,41 @@ def separate(
     wiener: int = 0,
     shifts: int = 0,
 ) -> Result:
-    """Separates an audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
+    """Separates a recording into stems, and a residual that holds the rest of it.
 
-    `model` is a name from `models()` or a folder that `sepdemo train` wrote. Without it, the hints or else the audio
-    decide between `chamber` and `song`.
+    Give at most one kind of hint: `labels` with or without `regions`, a `frame`, or a `query`. With no hint, the model
+    decides which stems there are.
 
-    With `labels`, the result has exactly those stems, and other players stay in the residual. `combine` makes them
-    one stem, named like "drums+bass".
+    Args:
+        mix: An audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
+        model: A name from `models()`, or a folder that `sepdemo train` wrote. By default the hints, or else the audio,
+            decide between `chamber` and `song`.
+        labels: The instruments to return. Other players stay in the residual.
+        frame: A picture or a video of the players, or a list with one picture for each. The instruments that it shows
+            become the stems.
+        query: An example of the sound to return as the one stem "target": a clip, a name, `(start, end)` in seconds of
+            the mix, or a list of these to average.
+        towards: A second query.
+        alpha: The position between `query`, at 0, and `towards`, at 1, by spherical interpolation.
+        regions: Who plays when, as a label file or as `(start, end, instrument)` in seconds. A stem is silent outside
+            its regions. Without `labels`, every instrument that they name is returned.
+        refine: How many times each query is replaced by the sound that it separates.
+        combine: Whether to return the labels as one stem, named like "drums+bass".
+        wiener: Iterations of Wiener filtering on the stems, up to 2.
+        shifts: Passes with different delays to average, up to 10.
 
-    With a `query` it has one stem, "target".
-    A query is a clip, a name, `(start, end)` in seconds of the mix, or a list of these to average.
-    `alpha` slerps it from 0 to 1 `towards` a second one. `refine` times, each is replaced by what it separates.
+    Raises:
+        SepdemoError: If the input or a hint cannot be used. The message names the cause and the remedy.
 
-    With a `frame`, it has the instruments that are seen: in a picture or a video of the players, or in a list of
-    pictures, one for each.
-
-    `regions` says who plays when, as a label file or as `(start, end, instrument)` in seconds. Outside its regions a
-    stem is silent. Alone, they imply their labels.
-
-    `wiener` runs up to 2 iterations of Wiener filtering on the stems. `shifts` averages up to 10 delayed passes.
+    Example:
+        >>> result = sepdemo.separate("duo.flac", labels=["violin", "cello"])
+        >>> list(result.stems)
+        ['violin', 'cello']
     """
-    hints, options = read_hints(labels, frame, query, towards, alpha, regions, refine, combine), Options(wiener, shifts)
-    models, audio = candidate_models(None if model is None else str(model), hints), to_audio(mix)
+    hints = read_hints(labels, frame, query, towards, alpha, regions, refine, combine)
+    options = Options(wiener, shifts)
+    models = candidate_models(None if model is None else str(model), hints)
+    audio = to_audio(mix)
     separation = Separation(audio, choose_model(models, audio), hints, options=options)
     for doubt in separation.doubts():
         warnings.warn(doubt, stacklevel=2)
@@ -87,7 +100,7 @@ def named_parts(result: Result) -> dict[str, np.ndarray]:
 
 
 class Separation:
-    """One mix through one model. If it is `live`, it spends memory to make `at` quick."""
+    """One mix separated by one model. If it is `live`, it keeps more in memory so that `at` is quick."""
 
     def __init__(
         self,
@@ -99,46 +112,54 @@ class Separation:
         options: Options = DEFAULT_OPTIONS,
     ) -> None:
         self.mix, self.model, query = mix, model, hints.query
-        self.scene, condition = hints.scene, hints.condition()
+        self.scene = hints.scene
+        condition = hints.condition()
         if query:
             query.check_spans(mix)
         check_regions(hints.regions, mix)
         self._hints = hints
-        rounds, share = 1 + (query.refine if query else 0), model.separator.trunk_share
-        heard, found = share / rounds, 1 - (1 - share) / rounds  # how far along the progress bar each stage ends
-        self.analysis = Analysis(model.separator, mix, stage(progress, 0, heard), live, options)
+
+        # Where on the progress bar the analysis ends, and where the search for a query's latents does.
+        rounds = 1 + (query.refine if query else 0)
+        analysis_end = model.separator.trunk_share / rounds
+        query_end = 1 - (1 - model.separator.trunk_share) / rounds
+
+        self.analysis = Analysis(model.separator, mix, stage(progress, 0, analysis_end), live, options)
         self.arc = None
         if query:
-            self.arc = find_arc(query, self.analysis, model.atlas, stage(progress, heard, found))
+            self.arc = find_arc(query, self.analysis, model.atlas, stage(progress, analysis_end, query_end))
             condition = Condition(latent=self.arc.at(query.alpha))
-        self.result, self.plan = self._follow(condition, stage(progress, found, 1))
+        self.result, self.plan = self._separate(condition, stage(progress, query_end, 1))
 
     def at(self, alpha: float) -> Result:
         """The result at another position of a query's slider."""
         assert self.arc is not None
-        return self._follow(Condition(latent=self.arc.at(alpha)), no_progress)[0]
+        return self._separate(Condition(latent=self.arc.at(alpha)), no_progress)[0]
 
     def doubts(self) -> list[str]:
-        """About each player in the pictures who did not get the stem that was seen."""
+        """A warning for each player whose picture was unclear, or who did not get the stem that it showed."""
         doubts = []
         for number, stem in enumerate(self.plan.player_stems):
             assert self.scene is not None
-            probabilities, title = self.scene.players[number].probabilities, self.scene.title(number)
-            seen = f"looks like {display_name(next(iter(probabilities))).lower()}"
+            probabilities = self.scene.players[number].probabilities
+            title = self.scene.title(number)
+            appearance = f"looks like {display_name(next(iter(probabilities))).lower()}"
             if not is_clear(probabilities):
-                seen = "shows no instrument clearly"
+                appearance = "shows no instrument clearly"
             elif stem and stem_probabilities(probabilities, self.model.separator.sources)[stem] > 0.1:
                 continue
-            outcome = f"By ear, it got the stem {stem}" if stem else "It got no stem from this model"
-            doubts.append(f"{title} {seen}. {outcome}. If that is wrong, name the instrument.")
+            outcome = f"From the audio, it got the stem {stem}" if stem else "It got no stem from this model"
+            doubts.append(f"{title} {appearance}. {outcome}. If that is wrong, name the instrument.")
         return doubts
 
-    def _follow(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
+    def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
         stems, plan = self.analysis.separate(condition, progress)
         if self._hints.regions:
-            confined, names = apply_regions(stems, self._hints.regions, self.mix), self._hints.labels
+            confined = apply_regions(stems, self._hints.regions, self.mix)
+            names = self._hints.labels
             stems = {name: confined[name] for name in names}
-            stems = {COMBINED.join(names): total(*stems.values())} if self._hints.combined else stems
+            if self._hints.combined:
+                stems = {COMBINED.join(names): total(*stems.values())}
         residual = remainder(self.mix.samples, stems.values())
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
         return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan

@@ -1,4 +1,4 @@
-"""From a query to the arc of latents along which the slider moves."""
+"""Encodes a query's sounds as latents, and gives the arc between its two ends that the slider moves along."""
 
 import itertools
 from collections.abc import Sequence
@@ -23,13 +23,13 @@ class QueryArc(NamedTuple):
 
 
 def find_arc(query: Query, analysis: Analysis, atlas: Atlas, progress: Progress) -> QueryArc:
-    """Each end is refined by itself, so that every position between them still costs one decoding."""
+    """Encodes and refines each end of a query. Refining the ends alone keeps each position to one decoding."""
     ends = [sounds for sounds in (query.sounds, query.towards) if sounds]
     latents = []
     for number, sounds in enumerate(ends):
         steps = np.linspace(number, number + 1, 2 * query.refine + 2) / len(ends)
         stages = (stage(progress, start, end) for start, end in itertools.pairwise(steps))
-        latent = _average(sounds, analysis, atlas, next(stages))
+        latent = _average_latent(sounds, analysis, atlas, next(stages))
         for _ in range(query.refine):
             output = Audio(analysis.decode(latent, next(stages)), analysis.mix.rate)
             if not is_silent(output):
@@ -38,14 +38,13 @@ def find_arc(query: Query, analysis: Analysis, atlas: Atlas, progress: Progress)
     return QueryArc(latents[0], latents[-1])
 
 
-def _average(sounds: Sequence[Sound], analysis: Analysis, atlas: Atlas, progress: Progress) -> np.ndarray:
+def _average_latent(sounds: Sequence[Sound], analysis: Analysis, atlas: Atlas, progress: Progress) -> np.ndarray:
     latents = []
     for number, sound in enumerate(sounds):
         if isinstance(sound, str):
             latents.append(atlas.find(sound))
         else:
             clip = sound.cut(analysis.mix) if isinstance(sound, Span) else sound
-            latents.append(
-                encode(analysis.model, clip, stage(progress, number / len(sounds), (number + 1) / len(sounds)))
-            )
+            part = stage(progress, number / len(sounds), (number + 1) / len(sounds))
+            latents.append(encode(analysis.model, clip, part))
     return unit(np.array(latents).mean(0))

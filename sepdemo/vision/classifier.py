@@ -29,13 +29,17 @@ PHOTOGRAPHED = NAMES[:10]  # the head has photos of these alone
 HEAD_FILE = bundled("weights") / "vision" / "head.safetensors"
 
 _TO_NAMES = torch.tensor([[weights.get(index, 0.0) for weights in _IMAGENET.values()] for index in range(1000)])
-_SURE_ONLY = torch.tensor([name in ("cello", "bassoon", "horn", "vocals") for name in NAMES])
-_SHARED = torch.eye(len(NAMES))  # the head has never seen an oboe, so what it calls a clarinet may be one
-_SHARED[NAMES.index("clarinet"), [NAMES.index("clarinet"), NAMES.index("oboe")]] = torch.tensor([0.7, 0.3])
+_IMAGENET_ONLY = torch.tensor([name in ("cello", "bassoon", "horn", "vocals") for name in NAMES])
+_CONFUSIONS = torch.eye(len(NAMES))  # the head has never seen an oboe, so what it calls a clarinet may be one
+_CONFUSIONS[NAMES.index("clarinet"), [NAMES.index("clarinet"), NAMES.index("oboe")]] = torch.tensor([0.7, 0.3])
 
 
 class InstrumentHead(nn.Module):
-    """It has seen product shots of ten instruments, so it has a say only as far as a picture is like those."""
+    """A linear classifier on ResNet features, blended with ImageNet's own prediction.
+
+    It was trained on product photos of ten instruments, so its weight in the blend falls as a picture is less like
+    those.
+    """
 
     typical: Tensor  # (PHOTOGRAPHED, 2048): the unit mean features of each
 
@@ -44,36 +48,37 @@ class InstrumentHead(nn.Module):
         self.weight = nn.Parameter(torch.zeros(len(PHOTOGRAPHED), 2048))
         self.register_buffer("typical", torch.zeros(len(PHOTOGRAPHED), 2048))
 
-    def logits(self, seen: ImageFeatures) -> Tensor:
-        """(pictures, PHOTOGRAPHED)."""
-        prior = (seen.imagenet @ _TO_NAMES[:, : len(PHOTOGRAPHED)] + 1e-4).log()
-        return 0.5 * prior + directions(seen.features) @ self.weight.T
+    def logits(self, images: ImageFeatures) -> Tensor:
+        """The head's own logits (pictures, PHOTOGRAPHED), with ImageNet's prediction as a prior."""
+        prior = (images.imagenet @ _TO_NAMES[:, : len(PHOTOGRAPHED)] + 1e-4).log()
+        return 0.5 * prior + directions(images.features) @ self.weight.T
 
-    def forward(self, seen: ImageFeatures) -> Tensor:
+    def forward(self, images: ImageFeatures) -> Tensor:
         """Probabilities (pictures, NAMES). What they leave of 1 is the chance of no instrument."""
-        imagenet = seen.imagenet @ _TO_NAMES
-        own = F.pad(self.logits(seen).softmax(-1), (0, len(NAMES) - len(PHOTOGRAPHED)))
-        own = own @ _SHARED
-        likeness = (directions(seen.features) @ self.typical.T).amax(-1, keepdim=True)
-        say = ((likeness - _UNLIKE) / (_ALIKE - _UNLIKE)).clamp(0, 0.9)
-        # It would call every cello a violin, so ImageNet keeps what it is sure of among the classes without photos.
-        say = say * (1 - (imagenet * _SURE_ONLY).sum(-1, keepdim=True).square())
-        return say * own + (1 - say) * imagenet
+        imagenet = images.imagenet @ _TO_NAMES
+        from_head = F.pad(self.logits(images).softmax(-1), (0, len(NAMES) - len(PHOTOGRAPHED)))
+        from_head = from_head @ _CONFUSIONS
+        similarity = (directions(images.features) @ self.typical.T).amax(-1, keepdim=True)
+        head_weight = ((similarity - _UNLIKE) / (_ALIKE - _UNLIKE)).clamp(0, 0.9)
+        # The head would call every cello a violin, so it yields where ImageNet is sure of a class that has no photos.
+        head_weight = head_weight * (1 - (imagenet * _IMAGENET_ONLY).sum(-1, keepdim=True).square())
+        return head_weight * from_head + (1 - head_weight) * imagenet
 
 
 def directions(features: Tensor) -> Tensor:
-    """Unit vectors (pictures, 2048). The root keeps a few large features from deciding alone."""
+    """Features (pictures, 2048) as unit vectors. The square root keeps a few large ones from dominating."""
     return F.normalize(features.sqrt(), dim=-1)
 
 
 def classify(pictures: Sequence[Image.Image], report: Report | None = None) -> list[dict[str, float]]:
     """For each picture, the probability of each instrument, the likeliest first."""
-    seen = image_features(pictures, report)
+    images = image_features(pictures, report)
     with torch.inference_mode():
-        return [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in _head()(seen).tolist()]
+        return [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in _head()(images).tolist()]
 
 
 def _with_look_alikes(probabilities: dict[str, float]) -> dict[str, float]:
+    """Gives the instruments that ImageNet lacks a share of their look-alikes' probability."""
     for name, like in _LOOK_ALIKES.items():
         probabilities[name] = _LOOK_ALIKE_SHARE * probabilities[like]
         probabilities[like] -= probabilities[name]

@@ -1,4 +1,4 @@
-"""The two pretrained networks: a ResNet-50 that describes a picture, and a DETR that finds things in it."""
+"""The two pretrained networks: a ResNet-50 for image features, and a DETR that detects people and objects."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -33,7 +33,7 @@ class DetectedObjects(NamedTuple):
 
 @torch.inference_mode()
 def image_features(pictures: Sequence[Image.Image], report: Report | None = None) -> ImageFeatures:
-    network: Any = _network(_RESNET, ["model.safetensors"], _build_resnet, report)
+    network: Any = _load_once(_RESNET, ["model.safetensors"], _build_resnet, report)
     features = []
     for number, picture in enumerate(pictures):
         stop_if_cancelled()
@@ -46,11 +46,12 @@ def image_features(pictures: Sequence[Image.Image], report: Report | None = None
 
 @torch.inference_mode()
 def detect_objects(picture: Image.Image, report: Report | None = None) -> DetectedObjects:
-    network = _network(_DETR, ["config.json", "model.safetensors"], _build_detr, report)
+    network = _load_once(_DETR, ["config.json", "model.safetensors"], _build_detr, report)
     if report:
         report(0, "Finding the players")
     output = network(pixel_values=_normalised(_fitted(picture, _DETR_SIDE)))
-    classes, (centres, sizes) = output.logits[0].softmax(-1), output.pred_boxes[0].chunk(2, -1)
+    classes = output.logits[0].softmax(-1)
+    (centres, sizes) = output.pred_boxes[0].chunk(2, -1)
     corners = torch.cat([centres - sizes / 2, centres + sizes / 2], -1).clamp(0, 1)
     return DetectedObjects(corners, classes[:, _PERSON], 1 - classes[:, -1])
 
@@ -71,7 +72,7 @@ def blank_resnet() -> nn.Module:
 
 
 def pretrained_resnet() -> nn.Module:
-    return next(_network(_RESNET, ["model.safetensors"], _build_resnet, None).children())
+    return next(_load_once(_RESNET, ["model.safetensors"], _build_resnet, None).children())
 
 
 def _fitted(picture: Image.Image, side: int) -> Image.Image:
@@ -86,7 +87,9 @@ def _normalised(picture: Image.Image) -> Tensor:
     return functional.normalize(functional.to_tensor(picture), [0.485, 0.456, 0.406], [0.229, 0.224, 0.225])[None]
 
 
-def _network(repository: str, names: list[str], build: Callable[[Path], nn.Module], report: Report | None) -> nn.Module:
+def _load_once(
+    repository: str, names: list[str], build: Callable[[Path], nn.Module], report: Report | None
+) -> nn.Module:
     with _lock:
         if repository not in _loaded:
             advice = "Pictures need it once. Go online, or name the instruments with labels."
@@ -111,7 +114,8 @@ def _build_resnet(folder: Path) -> nn.Module:
     with torch.device("meta"):
         trunk = resnet50()
     trunk.load_state_dict(load_file(folder / "model.safetensors"), assign=True)
-    classifier, trunk.fc = trunk.fc, nn.Identity()
+    classifier = trunk.fc
+    trunk.fc = nn.Identity()
     return nn.Sequential(trunk, classifier)
 
 

@@ -1,4 +1,4 @@
-"""Files and arrays to upright RGB pictures of a bounded size."""
+"""Reads image files and arrays as upright RGB pictures of a bounded size."""
 
 import os
 import warnings
@@ -31,11 +31,11 @@ def is_path(source: Any) -> bool:
 
 
 def read_picture(source: Any) -> Image.Image | None:
-    """From a path, a PIL image or an array. None if it is a file of no picture format, which may be a video."""
+    """Reads a path, a PIL image or an array. Returns None for a file in no picture format, which may be a video."""
     name = repr(Path(source).name) if is_path(source) else "The picture"
     try:
         if not is_path(source):
-            return _plain(source.copy() if isinstance(source, Image.Image) else _from_array(source))
+            return _to_rgb(source.copy() if isinstance(source, Image.Image) else _from_array(source))
         with Path(source).open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             if not os.fstat(file.fileno()).st_size:
@@ -44,7 +44,7 @@ def read_picture(source: Any) -> Image.Image | None:
             picture = Image.open(file, formats=[kind for kind in _FORMATS if kind in Image.OPEN])
             check_size(*picture.size, name)
             picture.draft(None, (LONGEST_SIDE, LONGEST_SIDE))  # a JPEG is then never decoded in full
-            return _plain(picture)
+            return _to_rgb(picture)
     except UnidentifiedImageError:
         return None
     except Image.DecompressionBombError as error:
@@ -80,7 +80,7 @@ def _from_array(source: Any) -> Image.Image:
     return Image.fromarray(pixels[..., 0] if pixels.shape[2:] == (1,) else pixels)
 
 
-def _plain(picture: Image.Image) -> Image.Image:
+def _to_rgb(picture: Image.Image) -> Image.Image:
     if not picture.width * picture.height:
         raise SepdemoError("The picture has no pixels. Give another.")
     ImageOps.exif_transpose(picture, in_place=True)

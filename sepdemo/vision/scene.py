@@ -1,4 +1,4 @@
-"""The pictures that a user gave, the players in them, and the user's corrections."""
+"""A `Scene`: the pictures that a user gave, the players in them, and the user's corrections."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,6 +32,8 @@ class View(NamedTuple):
 
 
 class Player(NamedTuple):
+    """A detection in one of the scene's views, by that view's number."""
+
     view: int
     detection: Detection
     named: str | None = None  # by the user
@@ -50,48 +52,50 @@ class Scene:
         """Adds a player, or moves the box of player `number`."""
         if number is None and len(self.players) >= MAX_PLAYERS:
             raise SepdemoError(f"There are {MAX_PLAYERS} boxes already. Delete one first.")
-        seen = classify_box(box, self.views[view].frames)
+        detection = classify_box(box, self.views[view].frames)
         if number is None:
-            return replace(self, players=(*self.players, Player(view, seen)))
-        return self._changed(number, self.players[number]._replace(view=view, detection=seen))
+            return replace(self, players=(*self.players, Player(view, detection)))
+        return self._replace_player(number, self.players[number]._replace(view=view, detection=detection))
 
     def with_name(self, number: int, name: str | None) -> "Scene":
-        return self._changed(number, self.players[number]._replace(named=parse_instrument(name) if name else None))
+        return self._replace_player(
+            number, self.players[number]._replace(named=parse_instrument(name) if name else None)
+        )
 
     def without(self, number: int) -> "Scene":
-        return self._changed(number)
+        return self._replace_player(number)
 
-    def _changed(self, number: int, *player: Player) -> "Scene":
+    def _replace_player(self, number: int, *player: Player) -> "Scene":
         return replace(self, players=(*self.players[:number], *player, *self.players[number + 1 :]))
 
     def title(self, number: int) -> str:
         return f"Player {number + 1} (in {self.views[self.players[number].view].name!r})"
 
     def probabilities(self) -> tuple[dict[str, float], ...]:
-        """Of each player, if there is anything to go by."""
+        """Each player's probabilities of the instruments. It is an error if no player's are clear."""
         if not any(is_clear(player.probabilities) for player in self.players):
             names = ", ".join(repr(view.name) for view in self.views)
             raise SepdemoError(f"No instrument can be seen in {names}. Use a closer picture, or name the instruments.")
         return tuple(player.probabilities for player in self.players)
 
     def pictures(self) -> tuple[tuple[Image.Image, ...], ...]:
-        """Each player's part of each frame."""
-        return tuple(tuple(map(seen.box.cut, self.views[view].frames)) for view, seen, _ in self.players)
+        """For each player, their box cut from each frame."""
+        return tuple(tuple(map(detection.box.cut, self.views[view].frames)) for view, detection, _ in self.players)
 
 
 def read_scene(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
-    """Searches one picture or video for players. Each of several is one player.
+    """Reads one picture or video and finds its players, or reads several and takes each for one player.
 
-    Of a video it takes the frame at `time`, or else pools several.
+    From a video it takes the frame at `time`, or else pools five frames.
     """
     sources = list(frame) if isinstance(frame, list | tuple) else [frame]
     if not 0 < len(sources) <= MAX_PLAYERS:
         raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MAX_PLAYERS} pictures.")
     views = [read_view(source, time, number) for number, source in enumerate(sources)]
-    views = [view._replace(clearest=_clearest(view.frames, report)) for view in views]
+    views = [view._replace(clearest=_clearest_frame(view.frames, report)) for view in views]
     if len(views) == 1:
         players = find_players(views[0].shown, views[0].frames, report)
-        return Scene(tuple(views), tuple(Player(0, seen) for seen in players))
+        return Scene(tuple(views), tuple(Player(0, detection) for detection in players))
     return Scene(
         tuple(views), tuple(Player(n, classify_box(Box(), view.frames, report)) for n, view in enumerate(views))
     )
@@ -100,7 +104,7 @@ def read_scene(frame: Any, time: float | None = None, report: Report | None = No
 def identify(image: Any) -> dict[str, float]:
     """The probability of each instrument in a picture (a path, a PIL image or an array), the likeliest first.
 
-    They add up to less than 1, by the chance that it shows none. A video's frames are pooled.
+    What they leave of 1 is the probability that it shows no instrument. A video's frames are pooled.
     """
     return classify_box(Box(), read_view(image).frames).probabilities
 
@@ -114,6 +118,6 @@ def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
     return View(name, tuple(video.read_frames(Path(source), times)), seconds)
 
 
-def _clearest(frames: Sequence[Image.Image], report: Report | None) -> int:
+def _clearest_frame(frames: Sequence[Image.Image], report: Report | None) -> int:
     clarity = [sum(probabilities.values()) for probabilities in classify(frames, report)] if len(frames) > 1 else [0.0]
     return clarity.index(max(clarity))

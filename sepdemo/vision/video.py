@@ -1,4 +1,4 @@
-"""The frames of a video, and a copy of it with other sound."""
+"""Reads the frames of a video, and writes a copy of it with another sound track."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +31,7 @@ def is_video(path: Path) -> bool:
 
 
 def duration(path: Path) -> float:
-    """In seconds. A browser's recording states none, so its packets are counted."""
+    """A video's length in seconds. A browser's recording declares none, so there the last packet's time is used."""
     with _opened(path) as (container, stream):
         ticks = stream.duration or max((packet.pts or 0 for packet in container.demux(stream)), default=0)
         return float((ticks - (0 if stream.duration else stream.start_time or 0)) * (stream.time_base or 0))
@@ -42,12 +42,13 @@ def read_frames(path: Path, times: Sequence[float]) -> list[Image.Image]:
     with _opened(path) as (container, stream):
         pictures = [_upright(frame) for time in times if (frame := _frame_at(container, stream, time))]
     if not pictures:
-        raise _damaged(path)
+        raise _damaged_error(path)
     return pictures
 
 
 def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) -> av.VideoFrame | None:
-    tick, shown = stream.time_base or Fraction(1), None
+    tick = stream.time_base or Fraction(1)
+    shown = None
     wanted = (stream.start_time or 0) + int(time / tick + 1e-6)
     for earlier in (0, 2, 30):  # a stream with no index may seek to just past the key frame that it needs
         container.seek(max(0, wanted - int(earlier / tick)), stream=stream)
@@ -72,8 +73,8 @@ def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = no_prog
     ):
         copied = stream.codec_context.codec.canonical_name in _COPIED and source.format.name != "avi"
         start = float((stream.start_time or 0) * (stream.time_base or 0))
-        own = source.streams.best("audio")
-        lead = float((own.start_time or 0) * (own.time_base or 0)) - start if own else 0
+        old_sound = source.streams.best("audio")
+        lead = float((old_sound.start_time or 0) * (old_sound.time_base or 0)) - start if old_sound else 0
         rate = sound.rate if sound.rate in _SOUND_RATES else _SOUND_RATES[0]
         track = target.add_stream("aac", rate, layout="stereo", bit_rate=192_000)
         for packet in (_copy if copied else _encode)(source, stream, target):
@@ -85,10 +86,12 @@ def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = no_prog
 
 
 def _copy(source: InputContainer, stream: av.VideoStream, target: av.container.OutputContainer) -> Iterator[av.Packet]:
-    copy, start = target.add_stream_from_template(stream, opaque=True), stream.start_time or 0
+    copy = target.add_stream_from_template(stream, opaque=True)
+    start = stream.start_time or 0
     for packet in source.demux(stream):
         if packet.size and packet.pts is not None:
-            packet.stream, packet.pts = copy, packet.pts - start
+            packet.stream = copy
+            packet.pts = packet.pts - start
             packet.dts = None if packet.dts is None else packet.dts - start
             yield packet
 
@@ -96,7 +99,8 @@ def _copy(source: InputContainer, stream: av.VideoStream, target: av.container.O
 def _encode(
     source: InputContainer, stream: av.VideoStream, target: av.container.OutputContainer
 ) -> Iterator[av.Packet]:
-    video, last = target.add_stream("libx264", 30, options={"preset": "veryfast"}), -1
+    video = target.add_stream("libx264", 30, options={"preset": "veryfast"})
+    last = -1
     video.codec_context.time_base = Fraction(1, 1000)
     start = float((stream.start_time or 0) * (stream.time_base or 0))
     for frame in source.decode(stream):
@@ -104,13 +108,14 @@ def _encode(
         if last < 0:
             video.width, video.height = (side + side % 2 for side in (picture.width, picture.height))
         last = max(last + 1, round(1000 * ((frame.time or 0) - start)))
-        picture.pts, picture.time_base = last, Fraction(1, 1000)
+        picture.pts = last
+        picture.time_base = Fraction(1, 1000)
         yield from video.encode(picture)
     yield from video.encode()
 
 
 def _sound_frame(sound: Audio, rate: int, lead: float) -> av.AudioFrame:
-    """Stereo that starts `lead` seconds late."""
+    """The whole sound as one stereo frame at `rate`, delayed by `lead` seconds."""
     pair = np.resize(to_stereo(sound.samples), (2, sound.samples.shape[1]))
     shift = round(lead * rate)
     pair = np.pad(resample(pair, sound.rate, rate), ((0, 0), (max(0, shift), 0)))[:, max(0, -shift) :]
@@ -125,7 +130,7 @@ def _upright(frame: av.VideoFrame) -> Image.Image:
     return frame.to_image(width=width, height=height).rotate(frame.rotation, expand=True)
 
 
-def _damaged(path: Path) -> SepdemoError:
+def _damaged_error(path: Path) -> SepdemoError:
     return SepdemoError(f"The video {path.name!r} is damaged or cut off. Export or upload it again.")
 
 
@@ -147,4 +152,4 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
             try:
                 yield container, streams[0]
             except av.FFmpegError as error:
-                raise _damaged(path) from error
+                raise _damaged_error(path) from error

@@ -71,7 +71,7 @@ def test_a_stream_that_changes_format_gets_the_highest():
     for piece in np.split(low, 8, 1):
         buffer.add(Audio(piece, 8000))
     buffer.add(Audio(high, 16000))
-    samples, rate = buffer.joined()
+    samples, rate = buffer.finish()
     assert rate == 16000
     np.testing.assert_allclose(samples, np.hstack([resample(low, 8000, 16000).repeat(2, 0), high]), atol=1e-6)
 
@@ -106,7 +106,7 @@ def test_a_cancel_reaches_decoding_separating_and_scoring(tmp_path, monkeypatch)
         raise Cancelled
 
     file, sound = write_audio(tmp_path / "take.wav", tone()[None], 16000), {"flute": tone()[None]}
-    monkeypatch.setattr(progress, "_watchers", {cancelled})
+    monkeypatch.setattr(progress, "_cancel_checks", {cancelled})
     for work in (
         lambda: read_audio(file),
         lambda: sepdemo.separate((tone(), 16000)),

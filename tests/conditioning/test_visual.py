@@ -104,7 +104,9 @@ def test_a_picture_of_one_player_leaves_the_other_in_the_residual(duo):
 
 
 def test_one_unclear_picture_warns_and_all_unclear_is_an_error(duo):
-    with pytest.warns(UserWarning, match="Player 2 .* shows no instrument clearly. By ear, it got the stem cello"):
+    with pytest.warns(
+        UserWarning, match="Player 2 .* shows no instrument clearly. From the audio, it got the stem cello"
+    ):
         assert list(sepdemo.separate(duo.mix, frame=[VIOLIN, BLANK]).stems) == ["violin", "cello"]
     with pytest.raises(SepdemoError, match="No instrument can be seen"):
         sepdemo.separate(duo.mix, frame=[BLANK, BLANK])

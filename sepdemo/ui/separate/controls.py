@@ -21,15 +21,17 @@ _MODES = {
     "visual": "Visual: from a picture",
     "query": "Query: by example",
 }
-_AUTOMATIC = "Takes song for a song and chamber for an ensemble, by the hints or else by ear."
+_AUTOMATIC = "Automatic picks the model that suits your recording."
 
 
 class SoundPicker:
-    """One end of a query."""
+    """The controls for one end of a query: a known sound, clips, or a span of the mix."""
 
     def __init__(self, title: str, names: list[tuple[str, str]], optional: bool) -> None:
         self._title = title
-        kinds = [("Name", "name"), ("Clips", "clips"), ("Span", "span")] + [("Nothing", "nothing")] * optional
+        kinds = [("Name", "name"), ("Clips", "clips"), ("Span", "span")]
+        if optional:
+            kinds.append(("Nothing", "nothing"))
         with gr.Group(elem_id=title.lower()):
             self.kind = gr.Radio(kinds, value="name", label=title)
             self.name = gr.Dropdown(names, value=None, allow_custom_value=True, label=f"{title}: a known sound")
@@ -67,8 +69,9 @@ class HintControls:
             self.labels = gr.CheckboxGroup(instruments, label="Instruments", info=info)
             self._combine = gr.Checkbox(label="Combine them into one stem")
         with gr.Column(visible=False) as query:
-            self.query, self.towards = SoundPicker("Query", sounds, False), SoundPicker("Towards", sounds, True)
-            info = "Rounds in which each query is replaced by what it separates."
+            self.query = SoundPicker("Query", sounds, False)
+            self.towards = SoundPicker("Towards", sounds, True)
+            info = "Separates again, with the last result as the query. This can sharpen a rough query."
             self._refine = gr.Slider(0, MAX_REFINEMENTS, 0, step=1, label="Refine", info=info)
         title = "Pictures or a video of the players"
         self.frames = gr.File(label=title, file_count="multiple", height=150, visible=False, elem_id="frames")
@@ -76,49 +79,61 @@ class HintControls:
         shown_when(self.mode, "labels", labelled)
         shown_when(self.mode, "query", query)
         with gr.Accordion("Options", open=False):
-            info = "Iterations. They remove more of the others, and add artefacts."
+            info = "Each iteration removes more of the other instruments, but may add artefacts."
             self._wiener = gr.Slider(0, MAX_WIENER, 0, step=1, label="Wiener filtering", info=info)
-            info = "Passes with different delays, averaged. Waveform models gain most."
+            info = "Averages this many passes, each with another delay. It is slower, and helps waveform models most."
             self._shifts = gr.Slider(1, MAX_SHIFTS, 1, step=1, label="Shifts", info=info)
-        self.named = [self.labels, self.query.name, self.towards.name]
+        self._named = [self.labels, self.query.name, self.towards.name]
         self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
         self.inputs += [self._combine, self._wiener, self._shifts]
-        self.fitted = [self.model, *self.named]
+        self.dependent = [self.model, *self._named]
         changes = [self.mode.input, self.model.input]
-        gr.on(changes, self.fit, [self.mode, *self.fitted], self.fitted, trigger_mode="always_last", **INSTANT)
+        gr.on(
+            changes,
+            self.update_choices,
+            [self.mode, *self.dependent],
+            self.dependent,
+            trigger_mode="always_last",
+            **INSTANT,
+        )
 
     def read(self, values: Values, alpha: float) -> Hints:
-        """Only the chosen mode's controls count. Pictures are left to the scene's panel."""
+        """The hints from the chosen mode's controls. `ScenePanel` reads the pictures of mode visual."""
         if values[self.mode] == "labels":
             return Hints("labels", read_labels(values[self.labels]), combined=values[self._combine])
         if values[self.mode] == "query":
-            sounds, towards = self.query.read(values), self.towards.read(values)
+            sounds = self.query.read(values)
+            towards = self.towards.read(values)
             return Hints("query", query=Query(sounds, towards, alpha if towards else 0, int(values[self._refine])))
         return Hints()
 
     def options(self, values: Values) -> Options:
         return Options(int(values[self._wiener] or 0), int(values[self._shifts] or 0))
 
-    def fit(self, mode: str, name: str, labels: list[str], *sounds: str | None) -> Values:
-        """Keeps the model if it has the mode, and whichever hints it can follow."""
+    def update_choices(self, mode: str, name: str, labels: list[str], *sounds: str | None) -> Values:
+        """Offers only the models that have the mode, and the names that the model knows.
 
-        def kept(values: Sequence[str | None], choices: list[tuple[str, str]]) -> list[str | None]:
+        Choices that still fit stay.
+        """
+
+        def offered(values: Sequence[str | None], choices: list[tuple[str, str]]) -> list[str | None]:
             return [value for value in values if value in [choice for _, choice in choices]]
 
         models = _models_with(mode)
-        name = name if kept([name], models) else AUTO
-        (instruments, known), info = _choices(name), _AUTOMATIC if name == AUTO else zoo.load(name).card.description
+        name = name if offered([name], models) else AUTO
+        (instruments, known) = _choices(name)
+        info = _AUTOMATIC if name == AUTO else zoo.load(name).card.description
         updates = (
             gr.update(choices=models, value=name, info=info),
-            gr.update(choices=instruments, value=kept(labels, instruments)),
-            *(gr.update(choices=known, value=sound if kept([sound], known) else None) for sound in sounds),
+            gr.update(choices=instruments, value=offered(labels, instruments)),
+            *(gr.update(choices=known, value=sound if offered([sound], known) else None) for sound in sounds),
         )
-        return dict(zip(self.fitted, updates, strict=True))
+        return dict(zip(self.dependent, updates, strict=True))
 
     def suggest(self, mode: str, name: str, stems: Sequence[str]) -> Values:
         """A model and hints that suit an example, so that it runs in any mode."""
         suits = name == AUTO or set(stems) <= set(zoo.load(name).card.instruments)
-        return self.fit(mode, name if suits else AUTO, list(stems), *stems[:2]) | {self.mode: mode}
+        return self.update_choices(mode, name if suits else AUTO, list(stems), *stems[:2]) | {self.mode: mode}
 
 
 def _models_with(mode: str) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""The Separate page: one model and one hint, to stems and readouts."""
+"""Lays out the Separate page, and runs its separations."""
 
 import functools
 from collections.abc import Iterator
@@ -49,15 +49,20 @@ class SeparatePage:
         self.scores = panel("scores")
 
     def _connect(self) -> None:
-        busy, query, nearest = [self.status, self.stop], self.hints.query, self.slider.nearest
+        busy = [self.status, self.stop]
+        query = self.hints.query
+        nearest = self.slider.nearest
         starts = [
             self.run.click(self._begin, None, busy, **INSTANT),
-            nearest.input(self._retrieve, nearest, [query.kind, query.name, self.slider.alpha, *busy], **INSTANT),
+            nearest.input(
+                self._query_with_example, nearest, [query.kind, query.name, self.slider.alpha, *busy], **INSTANT
+            ),
         ]
         for example, button in self.examples.items():
-            load, given = functools.partial(self._load_example, example), [self.hints.mode, self.hints.model]
-            filled = [self.clip.mix, self.clip.stems, self.hints.mode, self.hints.frames, *self.hints.fitted, *busy]
-            starts.append(button.click(load, given, filled, **INSTANT))
+            load = functools.partial(self._load_example, example)
+            current = [self.hints.mode, self.hints.model]
+            filled = [self.clip.mix, self.clip.stems, self.hints.mode, self.hints.frames, *self.hints.dependent, *busy]
+            starts.append(button.click(load, current, filled, **INSTANT))
         inputs = {*self.clip.inputs, self.slider.alpha, *self.hints.inputs, *self.scene.inputs}
         outputs = [*busy, self.stems, self.scores, *self.slider.outputs, *self.scene.outputs, *self.video.outputs]
         # By default a press would be dropped while the last run is still scoring.
@@ -70,16 +75,17 @@ class SeparatePage:
     def _begin(self) -> Values:
         return {self.status: message("Separating…"), self.stop: gr.update(interactive=True)}
 
-    def _retrieve(self, name: str) -> Values:
+    def _query_with_example(self, name: str) -> Values:
         return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
 
     def _load_example(self, example: Example, mode: str, model: str) -> Values:
-        mode = "visual" if example.visual_file else "none" if mode == "visual" else mode
-        frames = (
-            [self.clip.cached(example.visual_file)]
-            if example.visual_file and example.visual_file.suffix == ".png"
-            else None
-        )
+        frames = None
+        if example.visual_file:
+            mode = "visual"
+            if example.visual_file.suffix == ".png":  # a video is the recording itself
+                frames = [self.clip.cached(example.visual_file)]
+        elif mode == "visual":
+            mode = "none"
         hints = self.hints.suggest(mode, model, example.stems) | {self.hints.frames: frames}
         return self._begin() | self.clip.load(example) | hints
 
@@ -95,48 +101,56 @@ class SeparatePage:
         request: gr.Request,
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
     ) -> Iterator[Values]:
-        """An error or a cancel leaves the last result on the page."""
+        """Handles a press of Separate. An error or a cancel leaves the last result on the page."""
         idle: Values = {self.stop: gr.update(interactive=False)}
         served = ServedFiles(self.stems)
         try:
             ensure_cache_space()
-            job, slide, shown = self._work(values, served, progress)
+            job, session, shown = self._work(values, served, progress)
             stop_if_cancelled()
         except (Cancelled, SepdemoError) as error:
             served.clear()
             yield idle if isinstance(error, Cancelled) else idle | {self.status: message(str(error), "error")}
         else:
-            yield idle | shown | self.slider.show(request.session_hash, slide)
-            if job.truth and not slide:  # BSS Eval is slower than the separation, so the stems do not wait for it
+            yield idle | shown | self.slider.show(request.session_hash, session)
+            if job.truth and not session:  # BSS Eval is slower than the separation, so the stems do not wait for it
                 yield {self.scores: scores_view(job.scores(bss=True), job.mode)}
 
     def _work(self, values: Values, served: ServedFiles, report: Report) -> tuple[Job, SliderSession | None, Values]:
-        hints, model = self.hints.read(values, values[self.slider.alpha]), values[self.hints.model]
-        seen = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
-        hints = Hints("visual", scene=seen.scene) if seen else hints
-        truth, options = self.clip.stem_files(values), self.hints.options(values)
-        job = run_job(values[self.clip.mix], model, hints, truth, report, True, options, cache_folder())
+        """Runs the separation. Returns it, the slider's session if there is a query, and the changes to the page."""
+        hints = self.hints.read(values, values[self.slider.alpha])
+        pictures = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
+        if pictures:
+            hints = Hints("visual", scene=pictures.scene)
+        recording = values[self.clip.mix]
+        model = values[self.hints.model]
+        true_stems = self.clip.stem_files(values)
+        options = self.hints.options(values)
+        job = run_job(recording, model, hints, true_stems, report, live=True, options=options, scratch=cache_folder())
+
         report(1, "Drawing")
-        view, slide = StemsView(job, served), None
+        view = StemsView(job, served)
+        session = None
         if hints.query:
-            slides = bool(hints.query.towards)
-            slide = SliderSession(
-                job, view, QueryCharts(job.separation, slides, labelled_progress(report, "Charting")), slides
-            )
+            has_slider = bool(hints.query.towards)
+            charts = QueryCharts(job.separation, has_slider, labelled_progress(report, "Charting"))
+            session = SliderSession(job, view, charts, has_slider)
         shown = {
             self.status: message(_summary(job, model == AUTO)),
             self.stems: view.finish(job),
             self.scores: scores_view(job.scores(bss=False), job.mode, pending=True),
         }
-        shown |= self.video.show(Path(values[self.clip.mix]), view.files, served)
-        return job, slide, shown | (self.scene.show(seen, job.separation.plan.player_stems) if seen else {})
+        shown |= self.video.show(Path(recording), view.files, served)
+        if pictures:
+            shown |= self.scene.show(pictures, job.separation.plan.player_stems)
+        return job, session, shown
 
 
-def _summary(job: Job, chosen: bool) -> str:
+def _summary(job: Job, automatic: bool) -> str:
     names = ", ".join(display_name(name).lower() for name in job.result.stems) or "no instrument"
     text = f"Separated {names}."
     if job.mode == "query":
         text = job.separation.model.separator.query_explanation
     elif job.mode == "none" and job.separation.plan.presence:
         text = f"Detected {names}. If that is wrong, choose Labels and name the instruments."
-    return f"Chose the model {job.result.model}. {text}" if chosen else text
+    return f"Chose the model {job.result.model}. {text}" if automatic else text

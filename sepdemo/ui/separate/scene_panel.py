@@ -10,14 +10,15 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import SepdemoError
+from ...core.instruments import COLOURS, STEMS, display_name
 from ...core.progress import Report
-from ...vision.players import Box
-from ...vision.scene import Scene, read_scene
+from ...vision.players import Box, is_clear
+from ...vision.scene import Player, Scene, read_scene
 from ..jobs import visitor_frame_files
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values, shown_when
 from ..shared.lru_cache import LruCache
 from ..shared.served_files import ServedFiles
-from ..shared.views import message, panel, scene_view
+from ..shared.views import message, panel, render
 from .controls import HintControls
 
 _MAX_PIXELS = 100_000_000  # of all visitors' pictures
@@ -25,7 +26,7 @@ _MAX_PIXELS = 100_000_000  # of all visitors' pictures
 
 @dataclass(frozen=True)
 class ShownScene:
-    key: str  # one for each page
+    key: str  # one for each browser tab
     source: tuple[list[str], float | None]  # the files and the time that the scene is of
     scene: Scene
     addresses: tuple[str, ...]  # of each view's picture
@@ -33,7 +34,8 @@ class ShownScene:
 
 class ScenePanel:
     def __init__(self, mix: gr.File, hints: HintControls) -> None:
-        self._mix, self._hints, self.shown = mix, hints, gr.State(None)  # a key to the scenes
+        self._mix, self._hints = mix, hints
+        self.shown = gr.State(None)  # this browser tab's key in `_scenes`
         self._scenes = LruCache[ShownScene](_MAX_PIXELS)
         with gr.Column(visible=False) as column:
             self._panel = panel("scene", scripts=["shared/boxes.js", "separate/scene.js"])
@@ -61,32 +63,33 @@ class ScenePanel:
         source = (files, None if values[self._pool] else values[self._time])
         if (shown := self._scenes.get(values[self.shown])) and shown.source == source:
             return shown
-        scene, served = read_scene(*source, report), ServedFiles(self._panel)
+        scene = read_scene(*source, report)
+        served = ServedFiles(self._panel)
         folder = served.new_folder("views")
         pictures = [Path(folder, f"{number}.jpg") for number in range(len(scene.views))]
         for view, picture in zip(scene.views, pictures, strict=True):
             view.shown.save(picture, quality=90)
-        return ShownScene(
-            values[self.shown] or secrets.token_hex(16), source, scene, tuple(map(served.publish, pictures))
-        )
+        key = values[self.shown] or secrets.token_hex(16)
+        return ShownScene(key, source, scene, tuple(map(served.publish, pictures)))
 
     def scene_of(self, files: list[str], values: Values, report: Report) -> Scene:
+        """The scene of these files: the one on the page, with its corrections, if it shows the same files."""
         shown = self._scenes.get(values[self.shown])
         return shown.scene if shown and shown.source[0] == files else read_scene(files, None, report)
 
     def show(self, shown: ShownScene, player_stems: Sequence[str | None] = ()) -> Values:
-        """`player_stems` has each player's stem, once there are stems."""
+        """The changes that put a scene on the page. `player_stems` has each player's stem, once there are stems."""
         seconds = max(view.seconds for view in shown.scene.views)
-        changes = self._keep(shown, player_stems)
+        changes = self._remember(shown, player_stems)
         # A slider refuses a value over its maximum, so it goes back to the start of a shorter video.
         reset: dict[str, Any] = {} if (shown.source[1] or math.inf) <= seconds + 0.1 else {"value": 0}
         scrubber = gr.update(maximum=max(0.1, round(seconds, 1)), **reset)
         return changes | {self._scrubber: gr.update(visible=bool(seconds)), self._time: scrubber}
 
-    def _keep(self, shown: ShownScene, player_stems: Sequence[str | None]) -> Values:
+    def _remember(self, shown: ShownScene, player_stems: Sequence[str | None]) -> Values:
         pixels = sum(frame.width * frame.height for view in shown.scene.views for frame in view.frames)
         self._scenes.put(shown.key, shown, max(pixels, _MAX_PIXELS / 200))
-        return {self.shown: shown.key, self._panel: scene_view(shown.scene, shown.addresses, player_stems)}
+        return {self.shown: shown.key, self._panel: _render(shown, player_stems)}
 
     def _refresh(self, values: Values, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         if values[self._hints.mode] != "visual":
@@ -105,11 +108,45 @@ class ScenePanel:
             shown = replace(shown, scene=_edited(shown.scene, event._data))
         except SepdemoError as error:
             return {self._status: message(str(error), "error")}
-        return self._keep(shown, ())
+        return self._remember(shown, ())
+
+
+def _render(shown: ShownScene, player_stems: Sequence[str | None]) -> str:
+    players = shown.scene.players
+    stems = player_stems or [None] * len(players)
+    any_clear = any(is_clear(player.probabilities) for player in players)
+    return render(
+        "separate/scene.html",
+        scene=shown.scene,
+        addresses=shown.addresses,
+        rows=[_player_row(player, stem) for player, stem in zip(players, stems, strict=True)],
+        instruments=STEMS,
+        unseen="" if any_clear else "No instrument can be seen. Draw a box closer around one, or name it.",
+        separated=bool(player_stems),
+    )
+
+
+def _player_row(player: Player, stem: str | None) -> dict[str, Any]:
+    view, detection, named = player
+    instrument = detection.likeliest if is_clear(detection.probabilities) else ""
+    seen = f"{display_name(instrument)}, {detection.probabilities[instrument]:.0%}" if instrument else "Unclear"
+    return {
+        "view": view,
+        "box": detection.box,
+        "seen": seen,
+        "named": named,
+        "stem": stem,
+        "caption": display_name(named) if named else seen,
+        "colour": COLOURS.get(stem or named or instrument, "#888"),
+    }
 
 
 def _edited(scene: Scene, edit: Any) -> Scene:
-    """An edit from `scene.js` has a `player`, unless it adds one, and a `box` with its `view`, a `name`, or neither."""
+    """Applies one edit from `scene.js`.
+
+    With `box` and `view` it moves the box of `player`, or adds a box if there is no `player`. With `name` it names the
+    player's instrument. With neither, it deletes the player.
+    """
     try:
         number = range(len(scene.players))[int(edit["player"])] if "player" in edit else None
         if "box" in edit:

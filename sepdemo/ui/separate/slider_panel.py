@@ -1,4 +1,7 @@
-"""The slerp slider, with its charts. Each visitor's last query stays in memory, so that a move runs no trunk."""
+"""The slider between two queries, with its charts.
+
+Each visitor's last analysis stays in memory, so that a move only has to decode another latent.
+"""
 
 import json
 import threading
@@ -23,11 +26,13 @@ _AT_REST = 0.5  # seconds without a move, after which the residual, downloads an
 
 @dataclass
 class SliderSession:
+    """What the server keeps of one visitor's last query."""
+
     job: Job
     view: StemsView
     charts: QueryCharts
-    slides: bool  # whether there is a second query
-    wanted: float | None = None  # the last position that arrived
+    has_slider: bool  # whether there is a second query
+    requested: float | None = None  # the last position that arrived
     lock: threading.Lock = field(default_factory=threading.Lock)
 
     def go_to(self, alpha: float) -> Job:
@@ -37,23 +42,25 @@ class SliderSession:
 
 
 class SliderSessions:
-    """By visitor. Decoders take most of the memory, so only the last few to move keep theirs."""
+    """The sessions by visitor. Decoders take most of the memory, so only the most recently used keep theirs."""
 
     def __init__(self) -> None:
-        self._slides = LruCache[SliderSession](_MAX_VISITORS)
-        self._quick = LruCache[Analysis](MAX_SAMPLES_KEPT, Analysis.drop_decoders)
+        self._sessions = LruCache[SliderSession](_MAX_VISITORS)
+        self._with_decoders = LruCache[Analysis](MAX_SAMPLES_KEPT, Analysis.drop_decoders)
 
-    def put(self, visitor: str | None, slide: SliderSession | None) -> None:
-        self._slides.drop(visitor)
-        self._quick.drop(visitor)
-        if slide:
-            self._slides.put(visitor, slide, max(1, slide.job.mix.samples.size / MAX_SAMPLES_KEPT))
+    def put(self, visitor: str | None, session: SliderSession | None) -> None:
+        self._sessions.drop(visitor)
+        self._with_decoders.drop(visitor)
+        if session:
+            self._sessions.put(visitor, session, max(1, session.job.mix.samples.size / MAX_SAMPLES_KEPT))
             self.get(visitor)
 
     def get(self, visitor: str | None) -> SliderSession | None:
-        if (slide := self._slides.get(visitor)) and (analysis := slide.job.separation.analysis).samples_kept:
-            self._quick.put(visitor, analysis, analysis.samples_kept)
-        return slide
+        if session := self._sessions.get(visitor):
+            analysis = session.job.separation.analysis
+            if analysis.samples_kept:
+                self._with_decoders.put(visitor, analysis, analysis.samples_kept)
+        return session
 
 
 class SliderPanel:
@@ -63,11 +70,11 @@ class SliderPanel:
             with gr.Row():
                 self._map = gr.Plot(show_label=False, label="Map of the latent space", elem_id="map", min_width=300)
                 self._shares = gr.Plot(show_label=False, label="Shares of the sources", elem_id="shares", min_width=300)
-            info = "0 is the query, and 1 is towards. Play the target and drag."
+            info = "At 0 you hear the query's sound, and at 1 the sound under Towards. Drag it while the target plays."
             self.alpha = gr.Slider(0, 1, 0, step=0.01, label="Slerp position (alpha)", info=info, elem_id="alpha")
 
     def lay_out_nearest(self) -> None:
-        info = "With their cosine distances. Pick one to separate with its latent."
+        info = "The training sounds most like your query; a smaller number is closer. Pick one to use it instead."
         self.nearest = gr.Radio([], label="Nearest known examples", info=info, visible=False, elem_id="nearest")
         self.outputs = [self._panel, self._map, self._shares, self.alpha, self.nearest]
 
@@ -76,39 +83,41 @@ class SliderPanel:
         options = {"trigger_mode": "always_last", "show_progress": "hidden", **PRIVATE}
         moved = self.alpha.change(self.move, self.alpha, [status, stems, self._map, self._shares], **options)
         # After the move and not beside it, or a slow sketch would replace the finished result.
-        moved.then(self._rest, None, [stems, scores, self.nearest], concurrency_limit=4, **options)
+        moved.then(self._catch_up, None, [stems, scores, self.nearest], concurrency_limit=4, **options)
 
-    def show(self, visitor: str | None, slide: SliderSession | None) -> Values:
-        self.sessions.put(visitor, slide)
-        if slide is None:
+    def show(self, visitor: str | None, session: SliderSession | None) -> Values:
+        self.sessions.put(visitor, session)
+        if session is None:
             return dict.fromkeys((self._panel, self.nearest), gr.update(visible=False))
-        shown = {self._panel: gr.update(visible=True), self.alpha: gr.update(visible=slide.slides)}
-        return shown | self._charts(slide) | self._nearest(slide.job)
+        shown = {self._panel: gr.update(visible=True), self.alpha: gr.update(visible=session.has_slider)}
+        return shown | self._charts(session) | self._nearest(session.job)
 
     def move(self, alpha: float, request: gr.Request) -> Values:
-        if (slide := self.sessions.get(request.session_hash)) is None:
+        """Updates the target's sound and the charts, which is all that can keep up with a drag."""
+        if (session := self.sessions.get(request.session_hash)) is None:
             return {self._status: message("This clip has left the server's memory. Press Separate again.", "warning")}
-        slide.wanted = alpha
-        with slide.lock:
-            return {self._stems: slide.view.sketch(slide.go_to(alpha))} | self._charts(slide)
+        session.requested = alpha
+        with session.lock:
+            return {self._stems: session.view.sketch(session.go_to(alpha))} | self._charts(session)
 
-    def _rest(self, request: gr.Request) -> Values:
-        slide = self.sessions.get(request.session_hash)
-        alpha = slide.wanted if slide else None
+    def _catch_up(self, request: gr.Request) -> Values:
+        """Once the slider rests, updates the residual, the downloads, the scores and the nearest examples."""
+        session = self.sessions.get(request.session_hash)
+        alpha = session.requested if session else None
         time.sleep(_AT_REST)
-        if slide and alpha is not None and slide.wanted == alpha:
-            with slide.lock:
-                job = slide.go_to(alpha)
-                stems = slide.view.finish(job)
+        if session and alpha is not None and session.requested == alpha:
+            with session.lock:
+                job = session.go_to(alpha)
+                stems = session.view.finish(job)
             scores = scores_view(job.scores(bss=False), job.mode)
-            if slide.wanted == alpha and slide is self.sessions.get(request.session_hash):
+            if session.requested == alpha and session is self.sessions.get(request.session_hash):
                 return {self._stems: stems, self._scores: scores} | self._nearest(job)
         return {self._stems: gr.skip()}
 
-    def _charts(self, slide: SliderSession) -> Values:
+    def _charts(self, session: SliderSession) -> Values:
         charts = {
-            self._map: slide.charts.map_at(slide.job.alpha),
-            self._shares: slide.charts.shares_at(slide.job.alpha),
+            self._map: session.charts.map_at(session.job.alpha),
+            self._shares: session.charts.shares_at(session.job.alpha),
         }
         return {plot: PlotData(type="plotly", plot=json.dumps(chart)) for plot, chart in charts.items()}
 

@@ -1,4 +1,4 @@
-"""If the recording is a video, gives it back with one of the parts as its sound."""
+"""Offers a video recording back to the visitor, with one of the separated parts as its sound."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,10 @@ from ...vision.video import is_video, with_sound
 from ..hosting.cache import ensure_cache_space
 from ..shared.events import HEAVY, PRIVATE, Values
 from ..shared.served_files import ServedFiles
-from ..shared.views import message, panel, video_view
+from ..shared.views import message, panel, render
 
 
-class Reel(NamedTuple):
+class VideoSource(NamedTuple):
     video: Path
     parts: dict[str, Path]  # a query's slider keeps these up to date
     served: ServedFiles
@@ -23,31 +23,31 @@ class Reel(NamedTuple):
 
 class VideoPanel:
     def __init__(self) -> None:
-        self._reel = gr.State(None)
+        self._source = gr.State(None)
         with gr.Column(visible=False) as self._column:
             self._part = gr.Radio([], label="The video, with this as its sound", elem_id="sound")
             self._video = panel("video")
         self._part.input(
-            self._make, [self._reel, self._part], self._video, trigger_mode="always_last", **HEAVY, **PRIVATE
+            self._replace_sound, [self._source, self._part], self._video, trigger_mode="always_last", **HEAVY, **PRIVATE
         )
-        self.outputs = [self._reel, self._column, self._part, self._video]
+        self.outputs = [self._source, self._column, self._part, self._video]
 
     def show(self, recording: Path, parts: dict[str, Path], served: ServedFiles) -> Values:
-        reel = Reel(recording, parts, served) if is_video(recording) else None
+        source = VideoSource(recording, parts, served) if is_video(recording) else None
         return {
-            self._reel: reel,
-            self._column: gr.update(visible=bool(reel)),
+            self._source: source,
+            self._column: gr.update(visible=bool(source)),
             self._part: gr.update(choices=[(display_name(name), name) for name in parts], value=None),
             self._video: "",
         }
 
-    def _make(self, reel: Reel | None, part: str, progress: gr.Progress = gr.Progress()) -> str:  # noqa: B008 (as Gradio asks)
-        if reel is None or not (reel.video.exists() and reel.parts[part].exists()):
+    def _replace_sound(self, source: VideoSource | None, part: str, progress: gr.Progress = gr.Progress()) -> str:  # noqa: B008 (as Gradio asks)
+        if source is None or not (source.video.exists() and source.parts[part].exists()):
             return message("This video has left the server. Upload it and press Separate again.", "warning")
         try:
             ensure_cache_space()
-            out = reel.served.new_folder("videos") / f"{part}.mp4"
-            with_sound(reel.video, read_audio(reel.parts[part], out.parent), out, progress)
+            out = source.served.new_folder("videos") / f"{part}.mp4"
+            with_sound(source.video, read_audio(source.parts[part], out.parent), out, progress)
         except SepdemoError as error:
             return message(str(error), "error")
-        return video_view(reel.served.publish(out), part)
+        return render("separate/video.html", address=source.served.publish(out), part=part)

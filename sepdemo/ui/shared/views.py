@@ -9,11 +9,9 @@ import jinja2
 
 from ...audio.encode import FORMATS
 from ...charts.spectrograms import RANGE, scale_colours
-from ...core.instruments import COLOURS, STEMS, display_name
+from ...core.instruments import COLOURS, display_name
 from ...core.settings import settings
 from ...evaluation.metrics import SLOW, TITLES, Scores, format_decibels, mean_scores
-from ...vision.players import is_clear
-from ...vision.scene import Scene
 
 _UI = Path(__file__).parents[1]  # templates, scripts and styles are named by their paths from here
 _TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(_UI), autoescape=True, undefined=jinja2.StrictUndefined)
@@ -51,32 +49,6 @@ def storage_warning() -> None:
         panel(None, message(text, "warning"))
 
 
-def scene_view(scene: Scene, addresses: Sequence[str], player_stems: Sequence[str | None]) -> str:
-    rows = []
-    for number, (view, seen, named) in enumerate(scene.players):
-        clear, stem = is_clear(seen.probabilities), player_stems[number] if player_stems else None
-        text = f"{display_name(seen.likeliest)}, {seen.probabilities[seen.likeliest]:.0%}" if clear else "Unclear"
-        caption = display_name(named) if named else text
-        colour = COLOURS.get(stem or named or seen.likeliest * clear, "#888")
-        rows.append({"view": view, "box": seen.box, "seen": text, "named": named, "stem": stem})
-        rows[-1] |= {"caption": caption, "colour": colour}
-    anything = any(is_clear(player.probabilities) for player in scene.players)
-    unseen = "" if anything else "No instrument can be seen. Draw a box closer around one, or name it."
-    return render(
-        "separate/scene.html",
-        scene=scene,
-        addresses=addresses,
-        rows=rows,
-        instruments=STEMS,
-        unseen=unseen,
-        separated=bool(player_stems),
-    )
-
-
-def video_view(address: str, part: str) -> str:
-    return render("separate/video.html", address=address, part=part)
-
-
 def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False, bss: bool = True) -> str:
     """In mode query the table follows the slider, and so leaves out BSS Eval, which is slow."""
     if scores is None:
@@ -88,5 +60,5 @@ def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = 
         scores=scores,
         mean=None if query else mean_scores(scores.values()),
         titles=titles,
-        pending=SLOW * pending,
+        pending=SLOW if pending else (),
     )
