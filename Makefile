@@ -14,9 +14,10 @@ test:
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-# In the order of their names, so that the slow browser tests start first.
+# In the order that tests/conftest.py gives them, so that the slow browser tests start first.
 pytest: .venv/installed-dev chromium
 	$(PYTEST)
 
