@@ -1,4 +1,8 @@
-"""Meta's pretrained HT Demucs, through the `demucs` package, with a flagship's latent space for queries."""
+"""Meta's pretrained HT Demucs, run through the `demucs` package, with weights downloaded on first use.
+
+HT Demucs takes no hints and always makes all its stems, so those stems are its features. Labels pick among them, and a
+query blends them by where they lie in another model's latent space.
+"""
 
 import threading
 from typing import Any
@@ -17,11 +21,13 @@ from ..core.instruments import SONG
 from ..core.progress import Progress, no_progress
 from .base import Decoder, Plan, Separator
 
+# By name: the Hub repository, its file that lists the checkpoints, and the stems.
 # The package's loader imports whatever class a checkpoint names, so only these repositories are ever loaded.
 _RELEASES = {
     "htdemucs": ("adefossez/HTDemucs", "htdemucs.yaml", SONG),
     "htdemucs-6s": ("adefossez/HTDemucs-6s", "htdemucs_6s.yaml", (*SONG, "guitar", "piano")),
 }
+_INSTALL_COMMAND = 'pip install --no-deps "demucs==4.1.*" einops julius'  # all but its audio files' libraries
 _loading = threading.Lock()
 
 
@@ -34,15 +40,15 @@ class HTDemucs(Separator):
         "to the query in the latent space of the model song."
     )
 
-    def __init__(self, name: str, guide: Separator, atlas: Atlas) -> None:
-        """Nothing is downloaded until `fetch` or the first use. `guide` encodes queries, and `atlas` is its own."""
+    def __init__(self, name: str, query_encoder: Separator, atlas: Atlas) -> None:
+        """`query_encoder` is the model that turns queries into latents, and `atlas` holds its latent for each stem."""
         super().__init__()
         if name not in _RELEASES:
             raise SepdemoError(f"There is no HT Demucs called {name!r}. Choose from: {', '.join(_RELEASES)}.")
-        self._name, self._guide = name, guide
+        self._name, self._query_encoder = name, query_encoder
         self._repository, self._bag_file, self.sources = _RELEASES[name]
         self._means = np.array([atlas.find(source) for source in self.sources], np.float32)
-        self._bag: Any = None
+        self._bag: Any = None  # the package's `BagOfModels`, once it is fetched
 
     def fetch(self, progress: Progress | None = None) -> None:
         with _loading:
@@ -51,8 +57,15 @@ class HTDemucs(Separator):
 
     def _load(self, progress: Progress | None) -> Any:
         import yaml
-        from demucs.apply import BagOfModels
-        from demucs.hf import load_safetensors_model
+
+        try:
+            from demucs.apply import BagOfModels
+            from demucs.hf import load_safetensors_model
+        except ImportError as error:
+            raise SepdemoError(
+                f"The model {self._name!r} needs the package demucs, which is left out on Linux on Arm and cannot be "
+                f"imported here ({error}). Use the bundled model 'song', or run: {_INSTALL_COMMAND}"
+            ) from error
 
         advice = f"The model {self._name!r} needs it once. Go online, or use the bundled model 'song'."
         listing = fetch_file(self._repository, self._bag_file, advice, no_progress)
@@ -68,10 +81,10 @@ class HTDemucs(Separator):
         return BagOfModels(models, bag.get("weights"), bag.get("segment")).eval().to(self.device)
 
     def extract_features(self, chunk: Tensor) -> Tensor:
-        """(sources, channels, samples)."""
+        """All the stems (sources, channels, samples) of a chunk (channels, samples)."""
+        self.fetch()  # first, since it explains a missing package
         from demucs.apply import apply_model
 
-        self.fetch()
         order = [self._bag.sources.index(name) for name in self.sources]
 
         def run(pair: Tensor) -> Tensor:
@@ -90,7 +103,7 @@ class HTDemucs(Separator):
 
     @property
     def encoder(self) -> Separator:
-        return self._guide
+        return self._query_encoder
 
     def mean_latents(self) -> Tensor:
         return torch.from_numpy(self._means)

@@ -4,6 +4,7 @@ import hashlib
 import http.server
 import json
 import pickle
+import sys
 import threading
 
 import numpy as np
@@ -11,14 +12,17 @@ import pytest
 import safetensors.torch
 import torch
 from conftest import tone
-from demucs.apply import apply_model
-from demucs.htdemucs import HTDemucs
 from huggingface_hub import constants
 
 import sepdemo
 from sepdemo import SepdemoError, zoo
+from sepdemo.core import downloads
 from sepdemo.core.errors import Cancelled
 from sepdemo.separation.engine import ChunkedClip, extract_features_here
+from sepdemo.zoo import registry
+
+apply_model = pytest.importorskip("demucs.apply", reason="demucs is left out on Linux on Arm.").apply_model
+HTDemucs = pytest.importorskip("demucs.htdemucs").HTDemucs
 
 FOUR = ["drums", "bass", "other", "vocals"]
 TINY = {"channels": 8, "depth": 2, "t_layers": 0, "dconv_mode": 0, "bottom_channels": 0}
@@ -38,6 +42,9 @@ class Hub(http.server.BaseHTTPRequestHandler):
         self.send_response(200)
         for name, value in (("ETag", hashlib.sha1(body).hexdigest()), ("X-Repo-Commit", "a" * 40)):
             self.send_header(name, value)
+        # As the real Hub does, it offers each file over Xet too.
+        self.send_header("X-Xet-Hash", hashlib.sha256(body).hexdigest())
+        self.send_header("X-Xet-Refresh-Route", f"{constants.ENDPOINT}/xet-read-token")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         return body
@@ -66,18 +73,20 @@ def hub(tmp_path, monkeypatch):
         )
         monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
         monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+        monkeypatch.setattr(constants, "HF_HUB_DISABLE_XET", False)
+        monkeypatch.setattr(constants, "DOWNLOAD_CHUNK_SIZE", 10_000)
         monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        zoo._load.cache_clear()
+        registry._load.cache_clear()
         yield server
         server.shutdown()
-        zoo._load.cache_clear()
+        registry._load.cache_clear()
 
 
 def go_offline(hub):
     hub.shutdown()
     hub.server_close()
-    zoo._load.cache_clear()
+    registry._load.cache_clear()
 
 
 def test_each_stem_is_the_packages_own_and_the_same_every_time(hub, song):
@@ -118,10 +127,31 @@ def test_the_download_reports_progress_can_be_cancelled_and_happens_once(hub):
     with pytest.raises(Cancelled):
         zoo.load("htdemucs").separator.fetch(cancel)
     seen = []
-    zoo.load("htdemucs").separator.fetch(seen.append)
-    assert seen[-1] == 1
+    zoo.load("htdemucs").separator.fetch(lambda done: seen.append((done, threading.current_thread())))
+    fractions, threads = zip(*seen, strict=True)
+    assert 0 < fractions[0] < fractions[1] < fractions[-1] == 1 and set(threads) == {threading.current_thread()}
+    assert not constants.HF_HUB_DISABLE_XET  # the rest of the program keeps its own choice
     go_offline(hub)
     assert not sepdemo.separate((np.zeros(100), 44100), model="htdemucs").stems["bass"].any()
+
+
+def test_a_download_that_reports_no_progress_can_be_cancelled_too(monkeypatch, tmp_path):
+    def cancel():
+        raise Cancelled
+
+    monkeypatch.setattr(downloads, "stop_if_cancelled", cancel)
+    with pytest.raises(Cancelled):
+        downloads.fetch_file("adefossez/HTDemucs", "955717e8.safetensors", "")
+    assert not list(tmp_path.rglob("*.safetensors"))
+
+
+def test_without_the_package_the_message_names_it_and_nothing_is_downloaded(monkeypatch, tmp_path):
+    for module in ("demucs", "demucs.apply", "demucs.hf"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert "htdemucs" in [card["name"] for card in sepdemo.models()]
+    with pytest.raises(SepdemoError, match=r"needs the package demucs.*model 'song'.*pip install --no-deps"):
+        sepdemo.separate((tone(), 16000), model="htdemucs")
+    assert not list(tmp_path.iterdir())
 
 
 @torch.inference_mode()
