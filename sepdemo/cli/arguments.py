@@ -80,7 +80,11 @@ def build_parser() -> argparse.ArgumentParser:
     deploy.add_argument("space", metavar="OWNER/NAME")
     deploy.add_argument("--dry-run", action="store_true", help="list what would go up, and send nothing")
     deploy.add_argument("--private", action="store_true", help="if the Space is new, make it private")
-    deploy.add_argument("--hardware", help="if the Space is new: cpu-basic, zero-a10g (ZeroGPU), t4-small and so on")
+    deploy.add_argument(
+        "--hardware",
+        help="if the Space is new: cpu-basic, zero-a10g (ZeroGPU), t4-small and so on "
+        "(default: cpu-basic, or ZeroGPU on a free account)",
+    )
 
     train = commands.add_parser("train", help="train a model, or resume its training", allow_abbrev=False)
     train.set_defaults(command="train")

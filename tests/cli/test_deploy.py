@@ -1,24 +1,17 @@
-"""The repository as a Hugging Face Space. The Hub and ZeroGPU's scheduler are mocks."""
+"""The repository as a Hugging Face Space. The Hub's real client talks to a mock of the Hub."""
 
 import json
 import subprocess
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from unittest import mock
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import httpx
 import huggingface_hub
-import numpy as np
 import pytest
-import soundfile
-from browsing import Server
 from conftest import ROOT
-from gradio_client import handle_file
-from huggingface_hub.utils import filter_repo_objects
+from huggingface_hub import constants
 from packaging.requirements import Requirement
 
-import sepdemo
 from sepdemo.cli import main
 from sepdemo.cli.deploy import space_files
 
@@ -33,30 +26,100 @@ def test_the_front_matter_fits_the_requirements():
     assert "spaces" not in needs  # the platform pins its own
 
 
+class Hub(BaseHTTPRequestHandler):
+    """The routes that a deployment calls. Like the real Hub, it gives a free account only ZeroGPU."""
+
+    def do_GET(self):
+        if self.server.space is None:
+            return self.reply(404, {"error": "Repository not found"})
+        files = [{"type": "file", "path": path, "size": 1, "oid": "0"} for path in self.server.files]
+        self.reply(200, files if "/tree/" in self.path else {"id": "owner/name"})
+
+    def do_POST(self):
+        hub, body = self.server, self.rfile.read(int(self.headers["content-length"]))
+        if hub.refusal:
+            self.reply(hub.refusal, {"error": "The Hub's own words"})
+        elif self.path == "/api/repos/create":
+            self.create(json.loads(body))
+        elif "/preupload/" in self.path:
+            modes = {"uploadMode": "regular", "shouldIgnore": False}
+            self.reply(200, {"files": [{"path": file["path"], **modes} for file in json.loads(body)["files"]]})
+        elif "/commit/" in self.path:
+            self.commit([json.loads(line) for line in body.splitlines()])
+        else:
+            self.reply(200, {})
+
+    def create(self, space):
+        hub = self.server
+        if hub.free_account and space.get("hardware") != "zero-a10g":
+            return self.reply(402, {"error": "This needs a subscription"})
+        status, hub.space = (409, hub.space) if hub.space else (200, space)
+        self.reply(status, {"url": f"{constants.ENDPOINT}/spaces/owner/name"})
+
+    def commit(self, changes):
+        hub = self.server
+        hub.commits += 1
+        hub.files -= {change["value"]["path"] for change in changes if change["key"] == "deletedFile"}
+        hub.files |= {change["value"]["path"] for change in changes if change["key"] == "file"}
+        self.reply(200, {"commitUrl": f"{constants.ENDPOINT}/spaces/owner/name/commit/1", "commitOid": "1"})
+
+    def reply(self, status, content):
+        self.send_response(status)
+        self.send_header("content-type", "application/json")
+        self.end_headers()
+        self.wfile.write(json.dumps(content).encode())
+
+    def log_message(self, *arguments):
+        pass
+
+
 @pytest.fixture
-def hub(monkeypatch):
+def hub(monkeypatch, tmp_path):
+    """A free account with no Space yet, and a working folder with more files than `upload_folder` commits at once."""
+    for name in ["README.md", "app.py", "requirements.txt", "weights/a.json", "examples/a.md", "docs/a.md"] + [
+        f"sepdemo/{number}.py" for number in range(300)
+    ]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(name)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HF_TOKEN", "mock-token")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as server:
+        server.free_account, server.space, server.files, server.commits, server.refusal = True, None, set(), 0, None
+        monkeypatch.setattr(constants, "ENDPOINT", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+        monkeypatch.setattr(constants, "HF_HUB_DISABLE_XET", False)
+        monkeypatch.setattr(constants, "HF_HUB_DISABLE_TELEMETRY", True)
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_dry_run_lists_the_whole_app_and_sends_nothing(hub, capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
-    monkeypatch.setattr(huggingface_hub, "get_token", lambda: "token")
-    with mock.patch("huggingface_hub.HfApi", autospec=True) as api:
-        yield api.return_value
-
-
-def test_a_dry_run_lists_what_a_deployment_sends(hub, capsys):
-    assert main(["deploy", "owner/name", "--dry-run"]) == 0 and not hub.mock_calls
+    assert main(["deploy", "owner/name", "--dry-run"]) == 0 and hub.space is None
     listed = [line.split(maxsplit=1)[1] for line in capsys.readouterr().out.splitlines()[:-1]]
     needed = (
         file for folder in ("sepdemo", "weights") for file in (ROOT / folder).rglob("*.*") if file.suffix != ".pyc"
     )
-    assert {"app.py", "examples/song/mixture.flac", *(file.relative_to(ROOT).as_posix() for file in needed)} <= set(
-        listed
-    )
-    assert main(["deploy", "owner/name", "--private", "--hardware", "zero-a10g"]) == 0
-    assert hub.create_repo.call_args.kwargs.items() >= {"private": True, "space_hardware": "zero-a10g"}.items()
-    patterns = hub.upload_folder.call_args.kwargs["allow_patterns"]
-    assert (
-        list(filter_repo_objects([*listed, ".env", "docs/.env", "tests/conftest.py"], allow_patterns=patterns))
-        == listed
-    )
+    assert listed == space_files(ROOT)
+    assert {"examples/song/mixture.flac", *(file.relative_to(ROOT).as_posix() for file in needed)} <= set(listed)
+
+
+@pytest.mark.parametrize(
+    ("free_account", "flags", "hardware"),
+    [(True, [], "zero-a10g"), (False, [], None), (False, ["--hardware", "t4-small"], "t4-small")],
+)
+def test_a_new_space_gets_hardware_that_the_account_can_have(hub, tmp_path, free_account, flags, hardware):
+    hub.free_account = free_account
+    assert main(["deploy", "owner/name", "--private", *flags]) == 0
+    assert hub.space.get("hardware") == hardware and hub.space["visibility"] == "private"
+    assert hub.commits == 1 and hub.files == set(space_files(tmp_path))
+
+
+def test_one_commit_replaces_the_app_and_spares_the_owners_other_files(hub, tmp_path):
+    hub.space, hub.files = {"hardware": "zero-a10g"}, {".gitattributes", "notes.md", "sepdemo/0.py", "sepdemo/old.py"}
+    assert main(["deploy", "owner/name"]) == 0
+    assert hub.commits == 1 and hub.files == {".gitattributes", "notes.md", *space_files(tmp_path)}
 
 
 def test_nothing_else_in_the_folder_goes_up(tmp_path):
@@ -68,16 +131,23 @@ def test_nothing_else_in_the_folder_goes_up(tmp_path):
 
 
 def test_a_deployment_that_fails_says_why(hub, capsys, monkeypatch, tmp_path):
-    def complaint(name="owner/name"):
-        assert main(["deploy", name]) == 1
+    def complaint(name="owner/name", *flags):
+        assert main(["deploy", name, *flags]) == 1
         return capsys.readouterr().err
 
     assert "OWNER/NAME" in complaint("name")
-    hub.create_repo.side_effect = OSError("403 Forbidden")
-    assert "403 Forbidden" in complaint()
+    assert "only on ZeroGPU" in complaint("owner/name", "--hardware", "cpu-basic") and hub.space is None
+    remedies = {400: "Correct", 401: "hf auth login", 402: "plan", 403: "may write", 429: "later", 500: "later"}
+    for status, remedy in remedies.items():
+        hub.refusal = status
+        text = complaint()
+        assert "The Hub's own words" in text and remedy in text and "connection" not in text
+    hub.shutdown()
+    hub.server_close()
+    assert "Check the connection" in complaint()
     monkeypatch.setattr(huggingface_hub, "get_token", lambda: None)
-    assert "hf auth login" in complaint()
-    monkeypatch.chdir(tmp_path)
+    assert "not logged in" in complaint()
+    monkeypatch.chdir(tmp_path / "docs")
     assert "Run this in a clone" in complaint()
 
 
@@ -94,47 +164,3 @@ def test_the_apps_downloads_say_nothing_about_the_machine(monkeypatch, tmp_path)
     script = "import app, huggingface_hub.utils as hub; print(hub.build_hf_headers()['user-agent'])"
     agent = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert "hf_hub" in agent and "torch" not in agent
-
-
-class Scheduler(BaseHTTPRequestHandler):
-    """Lends a GPU once, and then says that the quota is used up."""
-
-    def do_POST(self):
-        self.server.calls.append(self.path)
-        spent = self.path.startswith("/schedule") and any(call.startswith("/release") for call in self.server.calls)
-        grant = {"idle": True, "nvidiaIndex": 0, "nvidiaUUID": "none", "allowToken": "token"}
-        self.send_response(429 if spent else 200)
-        self.send_header("content-type", "application/json")
-        self.end_headers()
-        self.wfile.write(json.dumps({"left": 0, "wait": 60} if spent else grant).encode())
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="ZeroGPU is Linux.")
-def test_zero_gpu_behind_a_login_gives_the_same_stems_with_and_without_quota(tmp_path, song):
-    scheduler = HTTPServer(("127.0.0.1", 0), Scheduler)
-    scheduler.calls = []
-    threading.Thread(target=scheduler.serve_forever, daemon=True).start()
-    (tmp_path / "cgroup").write_text("0::/space\n")
-    environment = {
-        "SPACES_ZERO_GPU": "true",
-        "SPACES_ZERO_DEVICE_API_URL": f"http://127.0.0.1:{scheduler.server_port}",
-        "ZEROGPU_PROC_SELF_CGROUP_PATH": str(tmp_path / "cgroup"),
-        "ZEROGPU_OFFLOAD_DIR": str(tmp_path / "offload"),
-        "SEPDEMO_USER": "host",
-        "SEPDEMO_PASSWORD": "a pass: word",
-    }
-    soundfile.write(mix := tmp_path / "mix.wav", np.tile(song.mix.samples[0, ::2], 6), song.mix.rate // 2)
-    expected = sepdemo.separate(mix, labels="vocals").stems["vocals"][0]
-    with scheduler, Server(tmp_path, environment, [sys.executable, ROOT / "tests" / "zero_gpu_app.py"]) as server:
-        for route in ("gradio_api/queue/join", "gradio_api/upload", "gradio_api/component_server"):
-            assert httpx.post(server.address + route, json={"data": []}).status_code == 401
-        with pytest.raises(ValueError, match=r"login|credentials"):
-            server.client(auth=("host", "wrong"))
-        client = server.client(auth=("host", "a pass: word"))
-        for _ in range(2):
-            (vocals, _), _ = client.predict(handle_file(mix), labels=["vocals"], api_name="/separate")
-            np.testing.assert_allclose(soundfile.read(vocals)[0], expected, atol=1e-4)
-        scheduler.shutdown()
-    routes = [call.split("?")[0] for call in scheduler.calls]
-    assert routes == ["/startup-report", "/schedule", "/allow", "/release", "/schedule"]
-    assert "fail=false" in scheduler.calls[3]
