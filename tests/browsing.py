@@ -1,5 +1,6 @@
 """Fixtures that serve the app and open it in Chromium. Each module has its own server, with its `environment`."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import time
 import urllib.request
 from pathlib import Path
 
+import psutil
 import pytest
 from gradio_client import Client
 from playwright.sync_api import expect, sync_playwright
@@ -44,7 +46,11 @@ class Server:
                 time.sleep(0.2)
 
     def kill(self):
-        self.process.kill()
+        """Ends the app and its children, such as a ZeroGPU worker."""
+        children = psutil.Process(self.process.pid).children(recursive=True) if self.process.poll() is None else []
+        for process in (self.process, *children):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
         self.process.wait()
 
     def __enter__(self):

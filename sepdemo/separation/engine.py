@@ -3,7 +3,8 @@
 A model's trunk is the part of its network that takes no hint. `Analysis` runs it once, and keeps its features.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -68,14 +69,14 @@ class ChunkedClip:
         return self._chunks.join((chunk.cpu().numpy() for chunk in chunks), out, self._peak)
 
 
-def extract_features_here(clips: Sequence[ChunkedClip], first: int = 0) -> Iterator[Any]:
+def extract_features_here(clips: Sequence[ChunkedClip], first: int = 0) -> Generator[Any, None, None]:
     """Runs the trunk in this process on each chunk of each clip in turn, after skipping the `first` chunks."""
     chunks = [(clip, number) for clip in clips for number in range(len(clip))]
     return (clip.model.extract_features(clip.resampled(number)) for clip, number in chunks[first:])
 
 
 # On a ZeroGPU Space, the app replaces this with a function that borrows a GPU.
-extract_features: Callable[[Sequence[ChunkedClip]], Iterator[Any]] = extract_features_here
+extract_features: Callable[[Sequence[ChunkedClip]], Generator[Any, None, None]] = extract_features_here
 
 
 class _Pass:
@@ -126,11 +127,11 @@ class Analysis:
         rng = np.random.default_rng(0)  # the same delays every time, so that results repeat
         delays = [0, *rng.integers(1, round(_LONGEST_SHIFT * mix.rate), count - 1).tolist()]
         clips = [ChunkedClip(model, mix, delay) for delay in delays]
-        features = extract_features(clips)
-        self._passes = [
-            _Pass(clip, features, stage(progress, number / count, (number + 1) / count), keep)
-            for number, clip in enumerate(clips)
-        ]
+        with closing(extract_features(clips)) as features:  # gives a borrowed GPU back at once, even after a cancel
+            self._passes = [
+                _Pass(clip, features, stage(progress, number / count, (number + 1) / count), keep)
+                for number, clip in enumerate(clips)
+            ]
         self.samples_kept = count * mix.samples.size if keep else 0
 
     def drop_decoders(self) -> None:

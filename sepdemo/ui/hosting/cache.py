@@ -1,4 +1,4 @@
-"""Uploads and results on the disk, kept within an age and a size."""
+"""The cache: the folder of uploads and results, which a sweep keeps within an age and a size."""
 
 import contextlib
 import os
@@ -17,7 +17,8 @@ from ...core.settings import MEGABYTE, settings
 DAY = 24 * 3600  # seconds
 
 _NAME = "sepdemo-cache"
-_IN_USE, _BETWEEN_SWEEPS = 120, 20  # seconds
+_MIN_AGE = 120  # seconds; a younger file may still be in use
+_SWEEP_INTERVAL = 20  # seconds
 
 _sweeping = threading.Lock()
 
@@ -42,7 +43,7 @@ def sweep() -> bool:
         for size, changed, path in entries:
             age = time.time() - changed
             # Gradio leaves an empty file behind for each upload that an event reads.
-            if age > DAY or (age > _IN_USE and (excess > 0 or (not size and path.is_file()))):
+            if age > DAY or (age > _MIN_AGE and (excess > 0 or (not size and path.is_file()))):
                 with contextlib.suppress(OSError):
                     shutil.rmtree(path) if path.is_dir() else path.unlink()
                     excess -= size
@@ -50,18 +51,20 @@ def sweep() -> bool:
 
 
 def ensure_cache_space() -> None:
-    """Before work that writes results."""
+    """Sweeps, and refuses if the cache is still full. Call it before work that writes results."""
     if not sweep():
         raise SepdemoError("The server's cache is full of new results. Try again in two minutes.")
 
 
 def start_sweeper(app: gr.Blocks) -> None:
+    """Sweeps in the background, and drops the deleted files from Gradio's own lists, which would grow for ever."""
+
     def run() -> None:
         while True:
             with contextlib.suppress(OSError, SepdemoError):  # the next request reports a broken folder
                 sweep()
             for files in app.temp_file_sets:
                 files.difference_update([file for file in list(files) if not os.path.lexists(file)])
-            time.sleep(_BETWEEN_SWEEPS)
+            time.sleep(_SWEEP_INTERVAL)
 
     threading.Thread(target=run, name="sweeper", daemon=True).start()

@@ -18,6 +18,8 @@ _MAX_FILES = 4  # of the largest size, in one upload
 
 
 class RequestLimits:
+    """ASGI middleware that limits the size of POST requests and, on a public server, refuses files given as URLs."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app, self._settings = app, settings()
 
@@ -30,10 +32,12 @@ class RequestLimits:
             await self._text(scope, receive, send)
 
     async def _upload(self, scope: Scope, receive: Receive, send: Send) -> None:
-        most, stated = self._settings.max_upload_mb, int(Headers(scope=scope).get("content-length", 0))
-        left = _MAX_FILES * most * MEGABYTE
+        file_mb = self._settings.max_upload_mb
+        stated = int(Headers(scope=scope).get("content-length", 0))
+        total_mb = _MAX_FILES * file_mb
+        left = total_mb * MEGABYTE
         if stated > left:
-            advice = f"The upload is too large. Send up to {most:g} MB in a file, and {_MAX_FILES * most:g} MB at once."
+            advice = f"The upload is too large. Send up to {file_mb:g} MB in a file, and {total_mb:g} MB at once."
             return await _refusal(413, advice)(scope, receive, send)
         if not await anyio.to_thread.run_sync(sweep):
             return await _refusal(507, "The server's cache is full. Try again in two minutes.")(scope, receive, send)
@@ -55,7 +59,7 @@ class RequestLimits:
             if len(body) > _MAX_TEXT_MB * MEGABYTE:
                 advice = f"The request is over {_MAX_TEXT_MB} MB. Send files as uploads."
                 return await _refusal(413, advice)(scope, receive, send)
-        if self._settings.public and _names_an_address(body):  # Gradio would fetch it, whatever its size
+        if self._settings.public and _names_a_url(body):  # Gradio would fetch it, whatever its size
             return await _refusal(400, "This server fetches no addresses. Upload the file.")(scope, receive, send)
         waiting: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
@@ -65,15 +69,16 @@ class RequestLimits:
         await self._app(scope, replayed, send)
 
 
-def _names_an_address(body: bytearray) -> bool:
+def _names_a_url(body: bytearray) -> bool:
+    """Whether a JSON body gives a file as a URL."""
     found = []
 
-    def look(fields: dict[str, Any]) -> dict[str, Any]:
+    def inspect(fields: dict[str, Any]) -> dict[str, Any]:
         found.append(is_file_obj(fields) and is_http_url_like(fields["path"]))
         return fields
 
     with contextlib.suppress(ValueError, RecursionError):
-        json.loads(body, object_hook=look)
+        json.loads(body, object_hook=inspect)
     return any(found)
 
 
