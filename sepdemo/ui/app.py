@@ -1,4 +1,4 @@
-"""Puts the pages together and serves them."""
+"""Assembles the web app from its pages, and serves it with the host's login and limits."""
 
 from typing import Any
 
@@ -19,28 +19,32 @@ from .hosting.request_limits import RequestLimits
 from .listening.page import ListeningPage
 from .listening.rating_panel import rating_panel
 from .models.page import lay_out_models
+from .recovery.panel import recovery_panel
 from .separate.controls import HintControls
 from .separate.page import SeparatePage
 from .shared.clip_panel import ClipPanel
 from .shared.events import INSTANT
-from .shared.views import read_script, style_sheets
+from .shared.views import read_script, render, style_sheets
 
 _MAX_WAITING, _MAX_SESSIONS = 100, 500
+_PAGE_SCRIPTS = ("shared/visitor_key.js", "player/audio_session.js")  # run once, before any panel's script
 
 
 def build_app() -> gr.Blocks:
+    """The app with all its pages and its HTTP endpoint, ready for `launch`."""
     if on_zero_gpu():
         from .hosting import zero_gpu
 
         engine.extract_features = zero_gpu.extract_features
     huggingface_hub.constants.HF_HUB_DISABLE_TELEMETRY = True  # Gradio sets its variable after it has been read
     public = settings().public
-    cache_folder()  # before the components, which each note Gradio's
+    cache_folder()  # first, since each component remembers Gradio's cache folder as it is made
     add_cancel_check(stop_dropped_event)
     # With delete_cache, Gradio empties the cache when the app stops.
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(DAY, DAY)) as app:
         gr.Markdown("# sepdemo")
         rating_panel()  # while it shows a test, the style sheet hides the pages
+        recovery_panel("recovery", above_pages=True)
         with gr.Row(elem_id="pages"):
             _lay_out_pages(app)
         add_endpoints()
@@ -63,8 +67,10 @@ def _lay_out_pages(app: gr.Blocks) -> None:
         with gr.Tab("Compare") as compare:
             ComparePage(clip, systems, page.scene)
         with gr.Tab("Annotate") as annotate:
+            recovery_panel("annotate-recovery")
             AnnotatePage(clip, model)
         with gr.Tab("Listening test") as listening:
+            recovery_panel("listening-recovery")
             ListeningPage(app, listening, clip)
         with gr.Tab("Models") as models:
             lay_out_models()
@@ -77,14 +83,16 @@ def _lay_out_pages(app: gr.Blocks) -> None:
 
 
 def launch(app: gr.Blocks, **options: Any) -> None:
+    """Serves the app until the process ends. `options` go to Gradio's `launch`, and override the app's own."""
     fonts: dict[str, Any] = {"font": ["system-ui", "sans-serif"], "font_mono": ["ui-monospace", "monospace"]}
     theme = gr.themes.Default(primary_hue="violet", **fonts)  # system fonts need no network
     theme.set(body_text_color_subdued="*neutral_500")
-    head = f"<script>{read_script('shared/visitor_key.js')}</script>"
-    look: dict[str, Any] = {"theme": theme, "css_paths": style_sheets(), "head": head, "ssr_mode": False}
+    head = "".join(f"<script>{read_script(name)}</script>" for name in _PAGE_SCRIPTS)
+    appearance: dict[str, Any] = {"theme": theme, "css_paths": style_sheets(), "head": head, "ssr_mode": False}
     host = settings()
-    bounds: dict[str, Any] = {
+    access: dict[str, Any] = {
         "auth": (host.user, host.password) if host.user else None,
+        "auth_message": render("hosting/login_help.html"),
         "max_file_size": int(host.max_upload_mb * MEGABYTE),
         "app_kwargs": {"middleware": [Middleware(RequestLimits)]},
         "state_session_capacity": _MAX_SESSIONS,
@@ -93,6 +101,6 @@ def launch(app: gr.Blocks, **options: Any) -> None:
     }
     start_sweeper(app)
     try:
-        app.launch(**look | bounds | options)
+        app.launch(**appearance | access | options)
     except OSError as error:
         raise SepdemoError("Cannot open a port for the app. Set GRADIO_SERVER_PORT to a free one.") from error

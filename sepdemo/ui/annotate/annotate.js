@@ -47,6 +47,7 @@ one(".sep-views").addEventListener("focusin", ({ target }) => target.dataset.pla
 async function refresh({ wanted = clip?.id, undoable = false } = {}) {
   await saving;
   ({ clips } = await ask("clips"));
+  announceWorkChanged();
   const entry = clips.find(({ id }) => id === wanted) ?? clips.find(({ done }) => !done) ?? clips[0];
   const opened = entry && (await ask("open", { clip: entry.id }));
   if (unsaved) return refresh({ wanted, undoable }); // or the edit just made would vanish from the page

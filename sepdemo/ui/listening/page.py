@@ -77,6 +77,7 @@ class ListeningPage:
         adopt.click(self._handler(self._adopt), inputs, outputs, **slow)
         making = create.click(self._handler(self._create), inputs, outputs, **slow)
         stop.click(lambda: message(CANCELLED), None, self._status, cancels=making, **INSTANT)
+        self._status.change(None, js="() => document.dispatchEvent(new Event('sep-work-changed'))", **PRIVATE)
 
     def _handler(self, work: Callable[[Library, Values, gr.Progress], str] | None) -> Callable[..., Values]:
         """`work` may change what is chosen in `values`, and returns a message."""

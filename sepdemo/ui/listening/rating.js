@@ -6,6 +6,7 @@ let [turn, transport] = [null, null];
 
 function show(reply) {
   turn = reply;
+  announceWorkChanged();
   transport?.close();
   transport = turn.item && new Transport(turn.format, () => {});
   transport?.setTracks(new Map([[turn.audio, 1]]));

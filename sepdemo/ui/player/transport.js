@@ -83,6 +83,7 @@ class Transport {
     const run = this.#run;
     this.#resting = from = from >= start && from < end ? Math.round(from) : start;
     this.playing = true;
+    window.sepdemoPrepareToPlay(); // see audio_session.js
     this.#context ??= new AudioContext({ sampleRate: this.format.rate });
     const first = [...this.tracks.values()].map((track) => track.block(this.#blockOf(from)));
     await Promise.allSettled([this.#context.resume(), ...first]);

@@ -1,10 +1,12 @@
-// What the pages with stored work share: the visitor's key, requests that carry it, and making elements.
+// Runs before the script of each panel that deals with stored work. It gives that script the visitor's key, requests
+// that carry the key, and helpers for the page. Gradio supplies `element`, the panel, and `server`, its Python functions.
 
 const token = window.sepdemoToken();
 const one = (selector) => element.querySelector(selector);
 
 class Unreachable extends Error {}
 
+// Runs one of the panel's actions on the server. Returns its reply, or throws its message.
 async function ask(action, details = {}) {
   const reply = await server.answer({ action, token, ...details }).catch(() => null);
   if (!reply) throw new Unreachable("The server does not answer. Check the connection.");
@@ -12,12 +14,17 @@ async function ask(action, details = {}) {
   return reply;
 }
 
+// Lets the recovery panels check whether the visitor now has work to lose.
+const announceWorkChanged = () => document.dispatchEvent(new Event("sep-work-changed"));
+
+// Shows a line in the panel's status area.
 function say(text, failed = false) {
   const notice = one(".sep-said");
   notice.textContent = text;
   notice.classList.toggle("sep-error", failed);
 }
 
+// Wraps an event handler, so that its failure shows in the status area.
 const told = (work) => (...given) => Promise.resolve(work(...given)).catch((error) => say(error.message, true));
 
 function make(tag, properties = {}, ...children) {

@@ -136,7 +136,7 @@ def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
     with browser.new_context() as context:
         rater, replies = context.new_page(), []
         for done in range(3):
-            with rater.expect_response("**/component_server*/**") as reply:
+            with rater.expect_response(lambda reply: '"turn"' in (reply.request.post_data or "")) as reply:
                 rater.goto(link)
             replies.append(reply.value.json())
             expect(rater.locator("#rating .sep-count")).to_have_text(f"{done} of 3 rated")
