@@ -27,6 +27,9 @@ class Plan:
     player_stems: tuple[str | None, ...] = ()  # the stem of each player in the pictures
     certainty: dict[str, float] = field(default_factory=dict)  # soft labels; a stem that is not here counts as 1
     hint: Tensor | None = None  # the condition, as the network takes it
+    alternatives: dict[str, tuple[str, ...]] = field(default_factory=dict)  # what else a detected stem may well be
+    doubled: tuple[str, ...] = ()  # the detected stems in which two or more players are heard
+    identities: dict[str, Tensor] = field(default_factory=dict)  # a latent for each numbered player of an instrument
 
 
 class Separator(nn.Module, ABC):
@@ -41,6 +44,7 @@ class Separator(nn.Module, ABC):
     trunk_share = 0.5  # of the work, for progress bars
     query_explanation = "The target is what the query's latent picks out of the mix."
     large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
+    numbers_players = False  # whether it takes labels such as violin_2
     combines = False  # whether one pass can give several labels as one stem
 
     @property
@@ -74,6 +78,10 @@ class Separator(nn.Module, ABC):
 
     def load_pretrained(self) -> None:
         """Before training, fills the parts that start from others' weights."""
+
+    def inherit(self, earlier: "Separator") -> None:
+        """Before training, takes over a trained model's weights. Raises RuntimeError if they do not fit."""
+        self.load_state_dict(earlier.state_dict())
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """The weights that Muon trains. AdamW takes the rest."""

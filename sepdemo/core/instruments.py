@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from .errors import SepdemoError
 
@@ -11,7 +12,9 @@ CHAMBER = (
     "trumpet", "horn", "trombone", "tuba",
 )  # fmt: skip
 SONG = ("vocals", "drums", "bass", "other")
-STEMS = (*CHAMBER, *SONG, "guitar", "piano")
+CHORDAL = ("guitar", "piano")
+STEMS = (*CHAMBER, *SONG, *CHORDAL)
+MAX_NUMBERED = 4  # players of one instrument
 
 COLOURS = {
     "violin": "#dc2626", "viola": "#f97316", "cello": "#a16207", "double_bass": "#9f1239", "flute": "#38bdf8",
@@ -65,6 +68,31 @@ def parse_instrument(text: str) -> str:
     nearest = difflib.get_close_matches(_key(text), _BY_KEY, n=1, cutoff=0.6)
     suggestion = f" Did you mean {_BY_KEY[nearest[0]]!r}?" if nearest else ""
     raise SepdemoError(f"Unknown instrument {text!r}.{suggestion} Choose from: {', '.join(STEMS)}.")
+
+
+def numbered(instrument: str, number: int) -> str:
+    """The stem of one player among several of an instrument, counted from 1."""
+    return f"{instrument}_{number}"
+
+
+def player_number(stem: str) -> int | None:
+    """2 for `violin_2`, and None for a stem that holds a whole instrument."""
+    instrument, _, number = stem.rpartition("_")
+    return int(number) if instrument in STEMS and re.fullmatch("[1-9]", number) else None
+
+
+def instrument_of(stem: str) -> str:
+    """`violin` for `violin_2`. Any other name stays as it is."""
+    return stem if player_number(stem) is None else stem.rpartition("_")[0]
+
+
+def player_counts(stems: Iterable[str]) -> dict[str, int]:
+    """How many play each numbered instrument: as many as its highest number, and at least two."""
+    counts: dict[str, int] = {}
+    for stem in stems:
+        if number := player_number(stem):
+            counts[instrument_of(stem)] = max(number, counts.get(instrument_of(stem), 2))
+    return counts
 
 
 def stem_name(file_stem: str) -> str:

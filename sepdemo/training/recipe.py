@@ -50,6 +50,10 @@ class Data(Record):
     kinds: dict[str, NonNegativeFloat] = {}
     colour: NonNegativeFloat = 3.0  # dB of random equalisation
     tilt: NonNegativeFloat = 0.0  # dB per octave of random treble and bass slopes
+    saturation: _Share = 0.0  # of the players get a bent waveform, and so other harmonics
+    codecs: _Share = 0.0  # of the mixes go through a lossy codec
+    rooms: bool = False  # whether to use the impulse responses in rooms/train, beside simulated rooms
+    midi: tuple[Annotated[str, Field(pattern=r"^[^/]")], ...] = ()  # patterns of MIDI files in the data folder
     soundfonts: tuple[str, ...] = ()
     kits: tuple[str, ...] = ()  # patterns of folders of drum hits
     scores: dict[str, PositiveInt] = {}

@@ -10,7 +10,7 @@ def start_from(name: str, model: Separator) -> Card:
     """Gives `model` the weights of the zoo's model `name`, and returns that one's card."""
     earlier = zoo.load(name)
     try:
-        model.load_state_dict(earlier.separator.state_dict())
+        model.inherit(earlier.separator)
     except RuntimeError as error:
         raise SepdemoError(
             f"The weights of {name!r} do not fit the recipe's network. Extend the recipe that made them, "

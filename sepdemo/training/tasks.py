@@ -8,10 +8,11 @@ from ..architectures.papers.base import PaperModel
 from ..architectures.papers.nmf import NMF
 from ..architectures.song.model import Song
 from ..core.errors import SepdemoError
-from .flagships import chamber_task, song_task
+from .chamber.task import chamber_task
 from .papers.nmf_task import nmf_task
 from .papers.task import paper_task
 from .recipe import Recipe
+from .song.task import song_task
 from .task import Task
 
 

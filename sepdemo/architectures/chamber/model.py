@@ -1,6 +1,8 @@
 """`chamber`: the note network, put to work on whole recordings."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -8,27 +10,46 @@ from torch.nn import functional as F
 
 from ...audio.masking import Spectrum
 from ...conditioning import Condition
-from ...conditioning.visual import AUDIO_EVIDENCE, Probabilities, assign_stems, distinct_stems, prefer_agreed
-from ...core.instruments import CHAMBER
+from ...core.instruments import CHAMBER, instrument_of, player_counts, player_number
 from ..base import Decoder, Plan, Separator
 from ..layers import GROUP
 from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
-from .lineup import ChunkFeatures, Lineup
-from .network import NoteNetwork
-
-_SURE, _UNHEARD = 0.7, 0.1  # the chance in a picture, and in the audio
+from .lineup import Lineup
+from .lineup_network import CANDIDATES, LineupNetwork
+from .lineup_rules import RuleLineup
+from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
+from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
+from .planning import plan_by_ear, plan_by_labels, plan_by_sight
 
 
 class Chamber(Separator):
-    sources, modes, sample_rate, grain = CHAMBER, ("none", "labels", "visual", "query"), RATE, HOP // 2
+    modes, sample_rate, grain = ("none", "labels", "visual", "query"), RATE, HOP // 2
     overlap = 0.3
 
-    def __init__(self, *, frames: int, **sizes: int) -> None:
+    def __init__(
+        self, *, frames: int, instruments: Sequence[str] = CHAMBER, lineup: bool = False, **sizes: Any
+    ) -> None:
+        """With `lineup`, a network of its own says who plays, in place of fixed thresholds."""
         super().__init__()
         if frames < GROUP or frames % GROUP:
             raise ValueError(f"frames must be a multiple of {GROUP}")
+        if lineup and len(instruments) < CANDIDATES - 1:
+            raise ValueError(f"lineup needs at least {CANDIDATES - 1} instruments")
         self.frames, self.chunk_grains = frames, 2 * frames - 1
-        self.network = NoteNetwork(len(CHAMBER) + 1, **sizes)
+        self.sources = tuple(instruments)
+        self.network = NoteNetwork(len(self.sources) + 1, **sizes)
+        self.numbers_players = self.network.numbered
+        # It is fitted after the trunk has been trained, so the training loop must leave it alone.
+        self.lineup_network = LineupNetwork(len(self.sources) + 1).requires_grad_(False) if lineup else None
+
+    def inherit(self, earlier: Separator) -> None:
+        """An instrument that the earlier model lacks starts out as its class of other sounds."""
+        if not isinstance(earlier, Chamber):
+            raise RuntimeError("another architecture")
+        known = {name: index for index, name in enumerate(earlier.sources)}
+        self.network.inherit(earlier.network, [known.get(name, len(known)) for name in (*self.sources, "")])
+        if self.lineup_network and earlier.lineup_network and self.sources == earlier.sources:
+            self.lineup_network.load_state_dict(earlier.lineup_network.state_dict())
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         hidden = ("grid_blocks", "note_in", "note_blocks", "label_blocks")
@@ -42,24 +63,26 @@ class Chamber(Separator):
         return ChunkFeatures(notes, float(power.mean().sqrt()), float((power > 1e-6 * power.max()).float().mean()))
 
     def plan(self, features: Sequence[ChunkFeatures], condition: Condition) -> Plan:
-        lineup = Lineup(self.network, features)
-        if condition.player_probabilities:
-            return _plan_by_sight(lineup, condition.player_probabilities)
-        players = _indices(condition.labels) or sorted(lineup.detect())
-        others_play = len(CHAMBER) in players or lineup.others_play(players)
-        stems = tuple(CHAMBER[index] for index in players if index < len(CHAMBER))
-        return Plan(stems, dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False)), others_play)
+        lineup, pictured = self._lineup(features, condition), condition.player_probabilities
+        if pictured:
+            plan = plan_by_sight(lineup, self.sources, pictured, self.numbers_players)
+        elif condition.labels:
+            plan = plan_by_labels(lineup, self.sources, condition.labels)
+        else:
+            plan = plan_by_ear(lineup, self.sources)
+        if not player_counts(plan.stems):
+            return plan
+        voices = [self._voices(chunk.notes, self._assign(chunk.notes, plan), plan) for chunk in features]
+        return replace(plan, identities={name: identify_players([each[name] for each in voices]) for name in voices[0]})
 
     def ensemble_odds(self, features: ChunkFeatures) -> float:
-        """Singers, guitars and pianos are the class of other sounds."""
+        """Singers are in the class of other sounds."""
         return -float(self.network.presence(features.notes)[:, -1].mean().clamp(-5, 5))
 
     def separate(self, features: ChunkFeatures, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        indices = _indices(plan.stems)
-        labels = chunk.new_zeros(2, len(CHAMBER) + 1)
-        labels[:, indices] = chunk.new_tensor([plan.certainty.get(name, 1.0) for name in plan.stems])
-        who, comb = self.network.assign(features.notes, labels, chunk.new_full((2,), not plan.others_play))
-        shares, pitch, comb = map(_interleave, (who.softmax(-1)[..., indices], features.notes.pitch, comb))
+        assignment = self._assign(features.notes, plan)
+        shares = self._stem_shares(features.notes, assignment, plan)
+        shares, pitch, comb = map(_interleave, (shares, features.notes.pitch, assignment.comb))
         spectrum = self._analyse(chunk, rate)
         hertz, nearest = thinned(spectrum.hertz)
         masks = shares.mT @ note_masks(pitch, comb, hertz)
@@ -72,10 +95,10 @@ class Chamber(Separator):
         return torch.stack(latents).sum(0)
 
     def mean_latents(self) -> Tensor:
-        return self.network.class_latents[: len(CHAMBER)]
+        return self.network.class_latents[: len(self.sources)]
 
     def decoder(self, features: ChunkFeatures, chunk: Tensor, rate: int) -> Decoder:
-        _, comb = self.network.assign(features.notes, chunk.new_zeros(2, len(CHAMBER) + 1), chunk.new_zeros(2))
+        comb = self.network.assign(features.notes, chunk.new_zeros(2, len(self.sources) + 1), chunk.new_zeros(2)).comb
         spectrum = self._analyse(chunk, rate)
         hertz, nearest = thinned(spectrum.hertz)
         masks = note_masks(_interleave(features.notes.pitch), _interleave(comb), hertz)
@@ -86,31 +109,44 @@ class Chamber(Separator):
 
         return decode
 
+    def _lineup(self, features: Sequence[ChunkFeatures], condition: Condition) -> Lineup | RuleLineup:
+        if self.lineup_network is None:
+            return RuleLineup(self.network, features)
+        hints = condition.player_probabilities or [{instrument_of(label): 1.0} for label in condition.labels]
+        if not hints:
+            return Lineup(self.lineup_network, features)
+        named = [max(hint.get(name, 0.0) for hint in hints) for name in self.sources]
+        return Lineup(self.lineup_network, features, torch.tensor([*named, 0.0], device=self.device))
+
+    def _assign(self, notes: Notes, plan: Plan) -> Assignment:
+        instruments, counts = set(map(instrument_of, plan.stems)), player_counts(plan.stems)
+        labels = [plan.certainty.get(name, 1.0) * (name in instruments) for name in self.sources]
+        labels_row = notes.pitch.new_tensor([*labels, 0.0]).expand(2, -1)
+        players = notes.cell.new_tensor([*(counts.get(name, 0) for name in self.sources), 0]).expand(2, -1)
+        complete = notes.pitch.new_full((2,), not plan.others_play)
+        return self.network.assign(notes, labels_row, complete, players if counts else None)
+
+    def _voices(self, notes: Notes, assignment: Assignment, plan: Plan) -> dict[str, Voices]:
+        """Of each instrument whose players are numbered."""
+        return {
+            name: describe_voices(self.network, notes, player_shares(assignment, self.sources.index(name), count))
+            for name, count in player_counts(plan.stems).items()
+        }
+
+    def _stem_shares(self, notes: Notes, assignment: Assignment, plan: Plan) -> Tensor:
+        """Each stem's part of each note: (2, frames, notes, stems)."""
+        instruments, voices, shares = assignment.who.softmax(-1), self._voices(notes, assignment, plan), []
+        for stem in plan.stems:
+            name, number = instrument_of(stem), player_number(stem)
+            if number is None:
+                shares.append(instruments[..., self.sources.index(name)])
+            else:
+                order = best_order(voices[name], plan.identities[name])
+                shares.append(player_shares(assignment, self.sources.index(name), len(order))[..., order[number - 1]])
+        return torch.stack(shares, -1)
+
     def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
-
-
-def _plan_by_sight(lineup: Lineup, seen: Sequence[Probabilities]) -> Plan:
-    """A player whose picture is unclear, or shows an instrument that never sounds, gets one that nobody else has."""
-    detected, presence = lineup.detect(), dict(zip(CHAMBER, lineup.confidence.tolist(), strict=False))
-    evidence = {name: AUDIO_EVIDENCE * (1 if n in detected else presence[name] - 1) for n, name in enumerate(CHAMBER)}
-    player_stems = prefer_agreed(
-        assign_stems(seen, CHAMBER, evidence), seen, presence
-    )  # detection may keep the wrong look-alike
-    heard = [name for name in distinct_stems(player_stems) if presence[name] > _UNHEARD]
-    unclaimed = [CHAMBER[index] for index in lineup.detect(_indices(heard))[len(heard) :] if index < len(CHAMBER)]
-    for number, name in enumerate(player_stems):
-        # A sure picture among too few is likelier of someone who rests than a mistake.
-        stands = name in heard or (len(player_stems) < lineup.voices and seen[number].get(name or "", 0) > _SURE)
-        if unclaimed and not stands:
-            player_stems[number] = unclaimed.pop(0)
-    stems = distinct_stems(player_stems)
-    certainty = {name: 1 - (1 - max(each.get(name, 0) for each in seen)) * (1 - presence[name]) for name in stems}
-    return Plan(stems, presence, lineup.others_play(_indices(stems)), tuple(player_stems), certainty)
-
-
-def _indices(names: Iterable[str]) -> list[int]:
-    return [CHAMBER.index(name) for name in names]
 
 
 def _interleave(even_and_odd: Tensor) -> Tensor:

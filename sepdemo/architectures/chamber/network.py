@@ -7,10 +7,22 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
+from ...core.instruments import MAX_NUMBERED
 from ..base import LATENT
 from ..layers import GridBlock, NoteBlock, rotation
 from .harmonics import COMB_PARAMETERS, LOWEST, PITCHES, HarmonicReader
+
+_CROWDED_FRAMES = 0.05  # the part of a window in which every place is taken, above which it gets more notes
+
+
+class Assignment(NamedTuple):
+    """All fields start (batch, frames, notes)."""
+
+    who: Tensor  # (..., classes): logits of the instrument
+    comb: Tensor  # (..., COMB_PARAMETERS)
+    number: Tensor  # (..., MAX_NUMBERED): logits of which of its players it is, counted from the highest
 
 
 class Notes(NamedTuple):
@@ -24,14 +36,33 @@ class Notes(NamedTuple):
     turn: Tensor  # the `rotation` of the notes
 
 
+class ChunkFeatures(NamedTuple):
+    notes: Notes  # a batch of two: the even frames and the odd ones
+    level: float  # RMS
+    filled: float  # the fraction of the chunk that is not padding or digital silence
+
+
 class NoteNetwork(nn.Module):
-    """`classes` counts the instruments, plus a last one for any other pitched sound."""
+    """`classes` counts the instruments, plus a last one for any other pitched sound.
+
+    Each frame keeps `notes` notes, or `dense_notes` in a passage that needs more, such as a piano's. If it is
+    `numbered`, it has learnt to tell apart the players of one instrument.
+    """
 
     def __init__(
-        self, classes: int, grid_width: int, grid_depth: int, width: int, depth: int, label_depth: int, notes: int
+        self,
+        classes: int,
+        grid_width: int,
+        grid_depth: int,
+        width: int,
+        depth: int,
+        label_depth: int,
+        notes: int,
+        dense_notes: int = 0,
+        numbered: bool = False,
     ) -> None:
         super().__init__()
-        self.note_count = notes
+        self.note_count, self.dense_note_count, self.numbered = notes, max(notes, dense_notes), numbered
         self.reader = HarmonicReader()
         self.grid_in = nn.Linear(self.reader.grid_features, grid_width)
         self.grid_pitch = nn.Parameter(0.1 * torch.randn(PITCHES, grid_width))
@@ -50,6 +81,29 @@ class NoteNetwork(nn.Module):
         self.class_latents = nn.Parameter(torch.randn(classes, LATENT) / LATENT**0.5)
         self.query_key = _readout(width, LATENT)
         self.query_out = nn.Sequential(nn.Linear(LATENT, 32), nn.SiLU(), nn.Linear(32, 1))
+        if numbered:
+            self.number_in = nn.Linear(MAX_NUMBERED + 2, width, bias=False)
+            self.number_out = _readout(width, MAX_NUMBERED)
+            nn.init.zeros_(self.number_in.weight)
+
+    @torch.no_grad()
+    def inherit(self, earlier: "NoteNetwork", origins: list[int]) -> None:
+        """Takes a trained network's weights. Each class starts as the earlier class that `origins` gives it."""
+        weights, old = earlier.state_dict(), len(earlier.class_latents)
+        rows = torch.tensor(origins)
+        copies = rows.bincount()[rows]
+        for name in ("who_out.1", "label_out.1", "presence_out.2"):
+            for key in (f"{name}.weight", f"{name}.bias"):
+                weights[key] = torch.cat([weights[key][rows], weights[key][old:]])
+        weights["who_out.1.bias"] -= copies.log()  # copies share the probability of the class that they come from
+        weights["label_in.weight"] = weights["label_in.weight"][:, [*origins, old, *(rows + old + 1).tolist()]]
+        evidence = weights["presence_out.0.weight"].unflatten(1, (old, -1))
+        weights["presence_out.0.weight"] = (evidence[:, rows] / copies[:, None]).flatten(1)
+        weights["class_latents"] = weights["class_latents"][rows] + (copies > 1)[:, None] * self.class_latents
+        if self.numbered != earlier.numbered:
+            weights = {key: weight for key, weight in weights.items() if not key.startswith("number_")}
+            weights |= {key: weight for key, weight in self.state_dict().items() if key.startswith("number_")}
+        self.load_state_dict(weights)
 
     def find_pitches(self, levels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Features (batch, frames, PITCHES, grid_width), salience logits and detuning (batch, frames, PITCHES)."""
@@ -60,7 +114,9 @@ class NoteNetwork(nn.Module):
 
     def describe(self, levels: Tensor, grid: Tensor, salience: Tensor, detune: Tensor) -> Notes:
         """Keeps the strongest few cells of each frame, where nearly all of the work is then spent."""
-        strength, cell = salience.topk(self.note_count, -1)
+        full_frames = (salience > 0).sum(-1) >= self.note_count
+        crowded = full_frames.float().mean(-1).amax() > _CROWDED_FRAMES
+        strength, cell = salience.topk(self.dense_note_count if crowded else self.note_count, -1)
         pitch = LOWEST + cell + detune.gather(-1, cell).detach()
         picked = grid.gather(2, cell[..., None].expand(-1, -1, -1, grid.shape[-1]))
         register = torch.sigmoid((pitch[..., None] - torch.linspace(30, 95, 14, device=cell.device)) / 3) - 0.5
@@ -76,19 +132,26 @@ class NoteNetwork(nn.Module):
         levels = self.reader(audio)
         return self.describe(levels, *self.find_pitches(levels))
 
-    def assign(self, notes: Notes, labels: Tensor, complete: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits of who plays (batch, frames, notes, classes), and each note's comb (..., COMB_PARAMETERS).
+    def assign(self, notes: Notes, labels: Tensor, complete: Tensor, players: Tensor | None = None) -> Assignment:
+        """Gives each note an owner and a comb.
 
-        `labels` (batch, classes) is how sure the hint is of each player. Where `complete` (batch,) is 1, nobody
-        else plays. With no labels at all, the combs suit a query.
+        `labels` (batch, classes) is how sure the hint is of each instrument. Where `complete` (batch,) is 1, nobody
+        else plays. With no labels at all, the combs suit a query. `players` (batch, classes) counts those of each
+        instrument who are to be told apart, and is 0 for the rest.
         """
         shut_out = (30 * complete[:, None] * (labels == 0))[:, None, None]
         guess = (notes.who + 3 * labels[:, None, None] - shut_out).detach().softmax(-1)
         hint = torch.cat([labels, complete[:, None]], -1)[:, None, None].expand(*guess.shape[:3], -1)
         features = notes.features + self.label_in(3 * torch.cat([hint, guess], -1))
-        output = self.label_out(_attend(self.label_blocks, features, notes.turn)).float()
-        who, comb = output.split([labels.shape[-1], COMB_PARAMETERS], -1)
-        return notes.who + who + 3 * labels[:, None, None] - shut_out, comb
+        number = notes.pitch.new_zeros(*notes.pitch.shape, MAX_NUMBERED)
+        order = _pitch_order(notes, guess, players) if self.numbered and players is not None else None
+        if order is not None:
+            features = features + self.number_in(3 * order)
+        features = _attend(self.label_blocks, features, notes.turn)
+        if order is not None:  # it starts from the order of pitch, and learns where players cross or rest
+            number = self.number_out(features).float() - (torch.arange(MAX_NUMBERED).to(order) - order[..., :1]).abs()
+        who, comb = self.label_out(features).float().split([labels.shape[-1], COMB_PARAMETERS], -1)
+        return Assignment(notes.who + who + 3 * labels[:, None, None] - shut_out, comb, number)
 
     def presence(self, notes: Notes) -> Tensor:
         """Logits (batch, classes) that each instrument plays in the window."""
@@ -105,6 +168,19 @@ class NoteNetwork(nn.Module):
         """The latent head: unit latents (batch, queries, LATENT) to logits (batch, frames, notes, queries)."""
         product = self.query_key(notes.features)[..., None, :] * latents[:, None, None]
         return 2 * product.sum(-1) + self.query_out(4 * product)[..., 0].float() - 2
+
+
+def _pitch_order(notes: Notes, guess: Tensor, players: Tensor) -> Tensor:
+    """For each note of a numbered instrument, how many of its notes sound above and below, and its count of players.
+
+    `guess` is (batch, frames, notes, classes). Returns (batch, frames, notes, 2 + MAX_NUMBERED).
+    """
+    numbered = guess * (players > 0)[:, None, None]
+    alike = numbered @ (numbered * notes.salience.detach().sigmoid()[..., None]).mT
+    interval = notes.pitch[..., None, :] - notes.pitch[..., None]
+    neighbours = torch.stack([(alike * (interval > 0.7)).sum(-1), (alike * (interval < -0.7)).sum(-1)], -1)
+    counts = F.one_hot(players, MAX_NUMBERED + 1)[:, None, :, 1:].to(guess)
+    return torch.cat([neighbours, guess @ counts], -1).float()
 
 
 def _readout(width: int, size: int) -> nn.Module:

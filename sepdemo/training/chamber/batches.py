@@ -1,108 +1,203 @@
-"""Turns ensembles into the tensors that `chamber` learns from."""
+"""Turns ensembles into the tensors that `chamber` learns from.
 
+Examples come in pairs: two passages of one performance, so that each gives the other its queries.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import torch
 from scipy import fft
 from torch import Tensor
 
-from ...architectures.chamber.harmonics import HOP, LOWEST, PITCHES, RATE, WINDOW
-from ...core.instruments import CHAMBER
-from ..synthesis.effects import LEAD_IN, Studio, Tone
+from ...architectures.chamber.harmonics import HOP, LOWEST, PITCHES, RATE, WINDOW, hertz
+from ...core.instruments import MAX_NUMBERED
+from ..synthesis.effects import LEAD_IN, Studio, Tone, compress_lossily
 from ..synthesis.ensembles import Ensembles
 from ..synthesis.recordings import STEP
 from ..synthesis.sampler import Part
 
-CLASSES = len(CHAMBER) + 1  # the last is any other sound
-STEMS = 5  # examples with fewer are padded with silent stems
+TRACKS = 5  # players in an example, and so its most stems; examples with fewer are padded with silence
 _DENSE_BINS, _STRIDE = 256, 6  # above 2 kHz there is little energy, and scoring one bin in six is enough
+_TAIL_FRAMES = 6
+_TAPS = np.hanning(WINDOW // STEP + 1)[:-1] / 2.2  # what each step of a pitch track adds to a frame
 
 
 class Batch(NamedTuple):
+    """`classes` are the model's instruments and a last one for any other sound."""
+
     mix: Tensor  # (batch, 1, samples)
     frequencies: Tensor  # (batch, bins) in hertz, of the bins that are scored
     power: Tensor  # (batch, frames, bins) of the mix, scaled up where one bin stands for several
-    ideal: Tensor  # (batch, frames, STEMS, bins): the real mask that comes closest to each stem
-    stem_power: Tensor  # (batch, STEMS)
-    members: Tensor  # (batch, CLASSES, STEMS): which classes make up each stem
-    roll: Tensor  # (batch, frames, PITCHES, CLASSES): how much of the frame each note fills
+    ideal: Tensor  # (batch, frames, TRACKS, bins): the real mask that comes closest to each stem
+    stem_power: Tensor  # (batch, TRACKS)
+    roll: Tensor  # (batch, frames, PITCHES, TRACKS): how much of the frame each track's notes fill
     detune: Tensor  # (batch, frames, PITCHES) in semitones
-    labels: Tensor  # (batch, CLASSES)
+    unwritten: Tensor  # like `roll`: for a track whose notes are unknown, its share of the sound at each pitch
+    track_class: Tensor  # (batch, TRACKS, classes), one-hot
+    track_number: Tensor  # (batch, TRACKS, MAX_NUMBERED), one-hot for numbered players, from the highest
+    labels: Tensor  # (batch, classes)
     complete: Tensor  # (batch,)
+    players: Tensor  # (batch, classes): the count of a numbered instrument's players, and 0 for the rest
+    members: Tensor  # (batch, classes, TRACKS): which classes make up each stem
+    number_members: Tensor  # (batch, MAX_NUMBERED, TRACKS): the stem of each numbered player
 
 
 def clip_length(frames: int) -> int:
     return (frames - 1) * HOP + WINDOW
 
 
-def draw_batch(rng: np.random.Generator, ensembles: Ensembles, studio: Studio, size: int, tone: Tone) -> Batch:
-    examples = [_example(rng, ensembles.draw(rng), studio, tone) for _ in range(size)]
-    return Batch(*(torch.stack(field) for field in zip(*examples, strict=True)))
+class Examples:
+    """The `studio` records two examples' length at once. `codecs` is the share of mixes that are compressed."""
+
+    def __init__(self, ensembles: Ensembles, studio: Studio, tone: Tone, codecs: float, sources: Sequence[str]) -> None:
+        self._ensembles, self._studio, self._tone, self._codecs = ensembles, studio, tone, codecs
+        self._sources, self._length = list(sources), studio.length // 2
+        self._harmonics = _harmonic_bins()
+
+    def draw_batch(self, rng: np.random.Generator, size: int) -> Batch:
+        """An odd `size` is rounded up."""
+        examples = [example for _ in range(0, size, 2) for example in self._pair(rng)]
+        return Batch(*(torch.from_numpy(np.stack(field)) for field in zip(*examples, strict=True)))
+
+    def _pair(self, rng: np.random.Generator) -> list[tuple]:
+        parts = self._ensembles.draw(rng)[:TRACKS]
+        dry = [part.samples for part in parts] or [np.zeros(LEAD_IN + self._studio.length, np.float32)]
+        take = self._studio.record(rng, np.stack(dry), self._tone)
+        examples = []
+        for half, start in enumerate((0, self._length)):
+            gains = 10 ** (rng.normal(0, 1.5, len(parts)) / 20)
+            if half and len(parts) > 1 and rng.random() < 0.25:  # players drop out, or leave a solo like a query's
+                gains[rng.permutation(len(parts))[: rng.integers(1, len(parts))]] = 0
+            clip = slice(start, start + self._length)
+            tracks = {
+                n: (part, take.players[n, clip] * np.float32(gains[n])) for n, part in enumerate(parts) if gains[n]
+            }
+            examples.append(self._example(rng, tracks, take.noise[clip], start, take.reverberation))
+        return examples
+
+    def _example(
+        self,
+        rng: np.random.Generator,
+        tracks: dict[int, tuple[Part, np.ndarray]],
+        noise: np.ndarray,
+        start: int,
+        reverberation: np.ndarray,
+    ) -> tuple:
+        """The fields of one row of a `Batch`. A track has the same place in both examples of a pair."""
+        places, other = list(tracks), len(self._sources)
+        signals = np.stack([noise, *(samples for _, samples in tracks.values())])
+        mix = signals[0] = signals.sum(0)
+        with_baselines = torch.from_numpy(signals).unfold(-1, WINDOW, HOP) * torch.hann_window(WINDOW)
+        spectra = fft.rfft(with_baselines.numpy())
+        frames = spectra.shape[1]
+
+        roll, unwritten = np.zeros((2, frames, PITCHES, TRACKS), np.float32)
+        offsets, weights = np.zeros((2, frames, PITCHES), np.float32)
+        track_class = np.zeros((TRACKS, other + 1), np.float32)
+        for place, (part, _) in tracks.items():
+            track_class[place, self._sources.index(part.instrument) if part.instrument in self._sources else other] = 1
+            _draw_notes(part.pitch[:, (LEAD_IN + start) // STEP :].copy(), place, roll, offsets, weights)
+        roll, detune = _with_tails(roll, offsets, weights, reverberation)
+        if unknown := [row for row, (part, _) in enumerate(tracks.values()) if not len(part.pitch)]:
+            strength = np.square(np.abs(spectra[1:]) @ self._harmonics)
+            for row in unknown:
+                unwritten[..., places[row]] = strength[row] / (strength.sum(0) + 1e-9)
+
+        playing = track_class.sum(0) > 0
+        labels, complete = _hint(rng, playing)
+        track_number = _number_players(rng, track_class * (labels > 0), roll, unwritten)
+        players = (track_number.sum(1) @ track_class).astype(np.int64)
+        members, number_members = _stems(playing, labels, players)
+        stem_of_track = (track_class @ members + track_number @ number_members)[places]
+
+        bins = np.r_[:_DENSE_BINS, _DENSE_BINS + rng.integers(_STRIDE) : WINDOW // 2 : _STRIDE]
+        scored = spectra.take(bins, -1) * np.sqrt(np.where(bins < _DENSE_BINS, 1, _STRIDE) / WINDOW).astype(np.float32)
+        whole, stems = scored[0], np.tensordot(stem_of_track.T, scored[1:], 1)
+        power = whole.real**2 + whole.imag**2
+        ideal = ((stems.real * whole.real + stems.imag * whole.imag) / (power + np.float32(1e-12))).swapaxes(0, 1)
+        stem_power = (stems.real**2 + stems.imag**2).mean((1, 2))
+
+        if rng.random() < self._codecs:
+            mix = compress_lossily(rng, mix)
+        if rng.random() < 0.04:  # as for a query
+            labels, complete = 0 * labels, False
+        frequencies = (bins * RATE / WINDOW).astype(np.float32)
+        sound = (mix[None], frequencies, power, ideal, stem_power, roll, detune, unwritten, track_class, track_number)
+        return (*sound, labels, np.float32(complete), players, members, number_members)
 
 
-def _example(rng: np.random.Generator, parts: list[Part], studio: Studio, tone: Tone) -> Batch:
-    dry = np.stack([part.samples for part in parts]) if parts else np.zeros((1, LEAD_IN + studio.length), np.float32)
-    players, noise = studio.record(rng, dry, tone)
-    classes = [CHAMBER.index(part.instrument) if part.instrument in CHAMBER else CLASSES - 1 for part in parts]
-    roll, detune = _piano_roll(parts, classes, (studio.length - WINDOW) // HOP + 1)
-    labels, complete, members = _hint(rng, sorted(set(classes)))
-    stems = members[classes].T @ players[: len(parts)]
-    mix = torch.from_numpy(players.sum(0) + noise)
-    used = int(members.any(0).sum())
-    signals = torch.cat([mix[None], torch.from_numpy(stems[:used])])
-    bins = np.r_[:_DENSE_BINS, _DENSE_BINS + rng.integers(_STRIDE) : WINDOW // 2 : _STRIDE]
-    scale = np.sqrt(np.where(bins < _DENSE_BINS, 1, _STRIDE) / WINDOW).astype(np.float32)
-    spectra = fft.rfft((signals.unfold(-1, WINDOW, HOP) * torch.hann_window(WINDOW)).numpy()).take(bins, -1)
-    real, imaginary = torch.from_numpy(spectra.real * scale), torch.from_numpy(spectra.imag * scale)
-    powers = real * real + imaginary * imaginary
-    ideal, stem_power = torch.zeros(powers.shape[1], STEMS, powers.shape[2]), torch.zeros(STEMS)
-    ideal[:, :used] = ((real[1:] * real[0] + imaginary[1:] * imaginary[0]) / (powers[0] + 1e-12)).transpose(0, 1)
-    stem_power[:used] = powers[1:].mean((1, 2))
-    arrays = (members, roll, detune, labels, np.array(complete, np.float32))
-    frequencies = torch.from_numpy(bins * np.float32(RATE / WINDOW)).float()
-    return Batch(mix[None], frequencies, powers[0], ideal, stem_power, *map(torch.from_numpy, arrays))
-
-
-def _hint(rng: np.random.Generator, present: list[int]) -> tuple[np.ndarray, bool, np.ndarray]:
-    """Labels as people and pictures give them: whole, partial, naming someone who rests, unsure, or none."""
-    labels, style = np.zeros(CLASSES, np.float32), rng.random()
-    labels[present] = 1
-    complete, soft = style < 0.55, style > 0.88
+def _hint(rng: np.random.Generator, playing: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Labels as people and pictures give them: whole, partial, naming someone who rests, or unsure."""
+    labels, present, style = playing.astype(np.float32), np.flatnonzero(playing), rng.random()
+    complete, soft = style < 0.6, style > 0.92
     if not complete:
         labels[-1] = 0
-        if style < 0.8 and len(present) > 1:
+        if style < 0.82 and len(present) > 1:
             labels[rng.permutation(present)[: rng.integers(1, len(present))]] = 0
-    absent = np.setdiff1d(np.arange(CLASSES - 1), present)
+    absent = np.flatnonzero(~playing[:-1])
     extra = rng.permutation(absent)[: rng.integers(1, 3) * (soft or not labels.any() or rng.random() < 0.2)]
     if soft:
-        labels *= rng.beta(3, 1.2, CLASSES).astype(np.float32)
+        labels *= rng.beta(3, 1.2, len(labels)).astype(np.float32)
     labels[extra] = rng.beta(1.2, 3, len(extra)) if soft else 1
-    members = np.zeros((CLASSES, STEMS), np.float32)
-    named = [index for index in present if labels[index]]
-    members[named, range(len(named))] = 1
-    if len(named) < len(present):
-        members[labels == 0, len(named)] = 1  # the rest, whoever they are
-    return labels * (style < 0.96), complete, members
+    return labels, complete
 
 
-def _piano_roll(parts: list[Part], classes: list[int], frames: int) -> tuple[np.ndarray, np.ndarray]:
-    roll = np.zeros((frames, PITCHES, CLASSES), np.float32)
-    offsets, weights = np.zeros((2, frames, PITCHES), np.float32)
-    taps = np.arange(1, WINDOW // STEP)
-    shape = np.hanning(WINDOW // STEP + 1)[taps] / 2.2
-    steps = LEAD_IN // STEP + np.arange(frames)[:, None] * (HOP // STEP) + taps
-    for part, index in zip(parts, classes, strict=True):
-        for line in part.pitch:
-            pitch = line[steps] - LOWEST
-            frame, tap = np.nonzero((pitch > -0.5) & (pitch < PITCHES - 0.5))
-            cell = np.rint(pitch[frame, tap]).astype(int)
-            np.add.at(roll[..., index], (frame, cell), shape[tap])
-            np.add.at(weights, (frame, cell), shape[tap])
-            np.add.at(offsets, (frame, cell), shape[tap] * (pitch[frame, tap] - cell))
-    roll = np.minimum(roll, 1)
-    for delay, ringing in ((1, 0.3), (2, 0.08)):  # a note rings on, and its tail needs an owner too
-        roll[delay:] = np.maximum(roll[delay:], ringing * roll[:-delay])
-        offsets[delay:] += 1e-2 * offsets[:-delay]
-        weights[delay:] += 1e-2 * weights[:-delay]
-    return roll, offsets / (weights + 1e-6)
+def _number_players(rng: np.random.Generator, named: np.ndarray, roll: np.ndarray, unwritten: np.ndarray) -> np.ndarray:
+    """`track_number`, for the named instrument that has the most players. `named` is (TRACKS, classes)."""
+    numbers = np.zeros((TRACKS, MAX_NUMBERED), np.float32)
+    section = np.flatnonzero(named[:, named[:, :-1].sum(0).argmax()])
+    if 2 <= len(section) <= MAX_NUMBERED and not unwritten[..., section].any() and rng.random() < 0.85:
+        time_at_pitch = roll[..., section].sum(0)
+        mean_pitch = np.arange(PITCHES) @ time_at_pitch / (time_at_pitch.sum(0) + 1e-6)
+        numbers[section[np.argsort(-mean_pitch)], range(len(section))] = 1
+    return numbers
+
+
+def _stems(playing: np.ndarray, labels: np.ndarray, players: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`members` and `number_members`: a stem for each numbered player and each named class, and one for the rest."""
+    members, number_members = np.zeros((len(labels), TRACKS), np.float32), np.zeros((MAX_NUMBERED, TRACKS), np.float32)
+    numbered, named = players.sum(), np.flatnonzero(playing & (labels > 0) & (players == 0))
+    number_members[range(numbered), range(numbered)] = 1
+    members[named, numbered + np.arange(len(named))] = 1
+    if (playing & (labels == 0)).any():
+        members[labels == 0, numbered + len(named)] = 1  # whoever they are
+    return members, number_members
+
+
+@numba.njit
+def _draw_notes(lines: np.ndarray, place: int, roll: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> None:
+    """Adds a track's pitch lines (lines, steps) to the roll, and their detuning to `offsets` and `weights`."""
+    for line in lines:
+        for frame in range(len(roll)):
+            for tap, weight in enumerate(_TAPS):
+                pitch = line[frame * (HOP // STEP) + tap] - LOWEST
+                if -0.5 < pitch < PITCHES - 0.5:
+                    cell = round(pitch)
+                    roll[frame, cell, place] = min(1, roll[frame, cell, place] + weight)
+                    weights[frame, cell] += weight
+                    offsets[frame, cell] += weight * (pitch - cell)
+
+
+def _with_tails(
+    roll: np.ndarray, offsets: np.ndarray, weights: np.ndarray, reverberation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The roll and the detuning. A note rings on, the longer in a hall, and its tail needs an owner too."""
+    played, sums, counts = roll.copy(), offsets.copy(), weights.copy()
+    for delay in range(1, _TAIL_FRAMES + 1):
+        dry = {1: 0.3, 2: 0.08}.get(delay, 0)
+        ringing = np.float32(min(0.4, max(dry, 0.7 * np.sqrt(reverberation[delay * HOP // STEP]))))
+        if ringing > 0.05:
+            roll[delay:] = np.maximum(roll[delay:], ringing * played[:-delay])
+            sums[delay:] += 1e-2 * offsets[:-delay]
+            counts[delay:] += 1e-2 * weights[:-delay]
+    return roll, sums / (counts + np.float32(1e-6))
+
+
+def _harmonic_bins() -> np.ndarray:
+    """(bins, PITCHES): weights that gather the lowest harmonics of each pitch."""
+    fundamentals, frequencies = hertz(LOWEST + torch.arange(PITCHES)).numpy(), fft.rfftfreq(WINDOW, 1 / RATE)[:, None]
+    harmonics = [(n, np.abs(frequencies - n * fundamentals) / (0.025 * n * fundamentals + 6)) for n in range(1, 5)]
+    return np.array([(distance < 1) / n for n, distance in harmonics], np.float32).sum(0)

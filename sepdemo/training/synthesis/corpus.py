@@ -1,9 +1,10 @@
 """Reads the training parts of a data folder. Its `dev` folders are never opened here."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from ...audio.clip import resample
@@ -12,6 +13,8 @@ from ...core.errors import SepdemoError
 from ...core.instruments import stem_name
 from ..cache import cached_file, fingerprint
 from .recordings import RATE, REGISTERS, Recording, load_recordings, save_recordings, track
+
+PHRASES = "phrases"  # starts the group of a solo that is no part of a piece
 
 _Entry = tuple[Path, str, str, float | None]  # file, instrument, group, MIDI pitch
 
@@ -29,16 +32,22 @@ def load_notes(root: Path) -> list[Recording]:
 
 
 def load_phrases(root: Path) -> list[Recording]:
-    """`phrases/<instrument>/*`"""
-    return load_tracked(
-        "phrases", [(file, stem_name(folder), "phrases", None) for folder, file in walk(root / "phrases")]
-    )
+    """`phrases/<instrument>/<player>_<take>.*`"""
+    files = walk(root / "phrases")
+    entries = [(file, stem_name(folder), f"{PHRASES} {file.stem.split('_')[0]}", None) for folder, file in files]
+    return load_tracked("tracked-phrases", entries)
 
 
 def load_stems(root: Path) -> list[Recording]:
     """`ensembles/train/<piece>/<instrument>.*`"""
     files = walk(root / "ensembles" / "train")
-    return load_tracked("stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
+    return load_tracked("tracked-stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
+
+
+def load_rooms(root: Path) -> list[np.ndarray]:
+    """`rooms/train/*`: impulse responses (channels, samples) that start at the direct sound."""
+    responses = (read_audio(file) for file in audio_files(root / "rooms" / "train"))
+    return [resample(samples[:2], rate, RATE) for samples, rate in responses]
 
 
 def walk(parent: Path) -> Iterator[tuple[str, Path]]:
@@ -46,7 +55,7 @@ def walk(parent: Path) -> Iterator[tuple[str, Path]]:
         yield from ((folder.name, file) for file in audio_files(folder))
 
 
-def load_tracked(kind: str, entries: list[_Entry]) -> list[Recording]:
+def load_tracked(kind: str, entries: Sequence[_Entry]) -> list[Recording]:
     """Solo recordings with their pitch tracks, from the cache."""
     entries = [entry for entry in entries if entry[1] in REGISTERS]
 

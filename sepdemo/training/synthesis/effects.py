@@ -1,14 +1,22 @@
 """What lies between a player and a file: room, microphone, noise and codec."""
 
+import io
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import soundfile
 from scipy import fft
+from scipy.ndimage import uniform_filter1d
 
-from .recordings import RATE
+from ...audio.clip import fit_length
+from ..sampling import pick
+from .recordings import RATE, STEP
 
 LEAD_IN = RATE // 2  # rendered before each clip, so that the room is already ringing when it starts
 _ROOMS = 96
+_LONGEST_TAIL, _DIRECT_SOUND = 2 * RATE, RATE // 400  # samples of a measured response
+_MEASURED_SHARE = 0.7  # of the rooms, if there are measured ones
 
 
 class Tone(NamedTuple):
@@ -16,6 +24,13 @@ class Tone(NamedTuple):
 
     colour: float  # dB
     tilt: float  # dB per octave
+    saturation: float = 0.0  # the share of players who get new harmonics, as from another dynamic or reed
+
+
+class Take(NamedTuple):
+    players: np.ndarray  # (players, length)
+    noise: np.ndarray  # (length,)
+    reverberation: np.ndarray  # (steps,): the room's energy that is still to come at each STEP, against direct sound
 
 
 def room_tail(rng: np.random.Generator, seconds: float, size: int, rate: int) -> np.ndarray:
@@ -28,16 +43,39 @@ def room_tail(rng: np.random.Generator, seconds: float, size: int, rate: int) ->
     return (spectrum / np.sqrt(np.mean(np.abs(spectrum[octave < 6]) ** 2))).astype(np.complex64)
 
 
+class _Room(NamedTuple):
+    tails: list[np.ndarray]  # spectra of its reverberation, of unit energy, from several seats
+    decay: np.ndarray  # (steps,): the part of that energy that is still to come
+
+
 class Studio:
     """Records clips of one length: it takes LEAD_IN + `length` samples and gives back `length`."""
 
-    def __init__(self, rng: np.random.Generator, length: int) -> None:
+    def __init__(self, rng: np.random.Generator, length: int, measured: Sequence[np.ndarray] = ()) -> None:
+        """`measured` are impulse responses (channels, samples) that start at the direct sound."""
         self.length = length
-        self._size = fft.next_fast_len(length + 2 * LEAD_IN + RATE // 4, real=True)
+        self._size = fft.next_fast_len(length + (_LONGEST_TAIL if measured else 2 * LEAD_IN + RATE // 4), real=True)
         self._hertz = fft.rfftfreq(self._size, 1 / RATE).astype(np.float32)
         self._band = (32 * np.log2(np.maximum(self._hertz, 31.25) / 31.25)).astype(int)  # over eight octaves
-        self._rooms = [room_tail(rng, seconds, self._size, RATE) for seconds in np.geomspace(0.12, 2.0, _ROOMS)]
+        tails = [room_tail(rng, seconds, self._size, RATE) for seconds in np.geomspace(0.12, 2.0, _ROOMS)]
+        self._simulated = [self._room(tails[first : first + 8]) for first in range(_ROOMS - 8)]
+        self._measured = [self._room(self._tails_of(response)) for response in measured]
         self._noise = rng.standard_normal(8 * length, np.float32)
+
+    def _room(self, tails: list[np.ndarray]) -> _Room:
+        energy = np.square(fft.irfft(tails[0], self._size)[:RATE])
+        return _Room(tails, np.cumsum(energy[::-1])[::-1][::STEP] / (energy.sum() + 1e-12))
+
+    def _tails_of(self, response: np.ndarray) -> list[np.ndarray]:
+        """Each channel without its direct sound, and stretched a little, which stands in for other seats."""
+        tails, time = [], np.arange(_LONGEST_TAIL)
+        for channel in response:
+            for stretch in (0.9, 1, 1.1):
+                tail = np.interp(time / stretch, np.arange(len(channel)), channel, right=0) * (time > _DIRECT_SOUND)
+                spectrum = fft.rfft(tail.astype(np.float32), self._size)
+                level = np.sqrt(np.mean(np.abs(spectrum[(self._hertz > 150) & (self._hertz < 2000)]) ** 2))
+                tails.append(spectrum / (level + np.float32(1e-12)))
+        return tails
 
     def _equaliser(self, rng: np.random.Generator, decibels: float, ripple: float) -> np.ndarray:
         """Gains for 257 bands: a broad curve, and narrow resonances such as another instrument's body has."""
@@ -56,10 +94,15 @@ class Studio:
         bass = rng.normal(0, slope) * np.clip(rng.uniform(2.5, 4.5) - octaves, 0, 1.5)
         return (10 ** (np.minimum(treble + bass, 16) / 20)).astype(np.float32)
 
-    def record(self, rng: np.random.Generator, dry: np.ndarray, tone: Tone) -> tuple[np.ndarray, np.ndarray]:
-        """Puts players (players, LEAD_IN + length) in one room. Returns them (players, length), and the noise."""
-        spectra = fft.rfft(dry, self._size)
-        room, wet = rng.integers(_ROOMS - 8), rng.uniform(0.05, 1.0) ** 2 * 1.1 * (rng.random() < 0.75)
+    def record(self, rng: np.random.Generator, dry: np.ndarray, tone: Tone) -> Take:
+        """Puts players (players, LEAD_IN + length) in one room."""
+        spectra = fft.rfft(
+            np.stack([_saturate(rng, p) if rng.random() < tone.saturation else p for p in dry]), self._size
+        )
+        if self._measured and rng.random() < _MEASURED_SHARE:
+            room, wet = pick(rng, self._measured), rng.uniform(0.1, 1.4) * (rng.random() < 0.75)
+        else:
+            room, wet = pick(rng, self._simulated), rng.uniform(0.05, 1.0) ** 2 * 1.1 * (rng.random() < 0.75)
         channel = self._equaliser(rng, 0.5 * tone.colour, 0.3)[self._band]
         if rng.random() < 0.2:  # a phone, or a low bit rate
             channel *= 1 / (1 + (self._hertz / np.float32(rng.uniform(3400, 7500))) ** 24)
@@ -71,16 +114,36 @@ class Studio:
             if tone.tilt and rng.random() < 0.7:
                 spectrum *= self._tilt(rng, tone.tilt)[self._band]
             if wet:
-                spectrum *= 1 + np.float32(wet * rng.uniform(0.7, 1.3)) * self._rooms[room + rng.integers(8)]
+                spectrum *= 1 + np.float32(wet * rng.uniform(0.7, 1.3)) * pick(rng, room.tails)
         players = fft.irfft(spectra, self._size)[:, LEAD_IN : LEAD_IN + self.length]
         # Level follows the loud moments, so that a player who mostly rests is not turned up.
         blocks = players[:, : self.length // 2048 * 2048].reshape(len(players), -1, 2048)
         loud = np.sqrt(np.sort(np.square(blocks).mean(-1))[:, -blocks.shape[1] // 3 :].mean(-1))
         gains = 10 ** (rng.normal(0, rng.uniform(1, 4.5), len(players)) / 20) / (loud + 0.03)
-        return players * gains[:, None].astype(np.float32), self._hiss(rng)
+        return Take(players * gains[:, None].astype(np.float32), self._hiss(rng), wet**2 * room.decay)
 
     def _hiss(self, rng: np.random.Generator) -> np.ndarray:
         white = self._noise[rng.integers(len(self._noise) - self._size) :][: self._size]
         slope = (2 ** (-rng.uniform(0, 1.1) * np.arange(257) / 32)).astype(np.float32)
         noise = fft.irfft(fft.rfft(white) * (slope * self._equaliser(rng, 4, 1))[self._band])[: self.length]
         return noise * np.float32(10 ** (rng.uniform(-60, -20) / 20) / noise.std())
+
+
+def _saturate(rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
+    """Bends the waveform gently and lopsidedly, which moves energy between harmonics as no equaliser can."""
+    drive, bias = np.float32(rng.uniform(0.3, 1.2) / (np.abs(samples).max() + 1e-3)), np.float32(rng.normal(0, 0.5))
+    bent = np.tanh(2 * drive * samples + bias) - np.tanh(bias)
+    bent -= uniform_filter1d(bent, RATE // 25)  # a lopsided curve adds the envelope itself, far below any note
+    return bent * (samples.std() / (bent.std() + np.float32(1e-9)))
+
+
+def compress_lossily(rng: np.random.Generator, mix: np.ndarray) -> np.ndarray:
+    """A mix (samples,) as a phone stores it: softly limited, and through MP3 or Vorbis at a low bit rate."""
+    peak, file = np.abs(mix).max() + 1e-9, io.BytesIO()
+    limited = 0.8 * np.tanh(mix / peak * rng.uniform(0.2, 1.3))
+    with soundfile.SoundFile(
+        file, "w", RATE, 1, format=pick(rng, ("MP3", "OGG")), compression_level=rng.uniform(0.6, 0.95)
+    ) as encoder:
+        encoder.write(limited)
+    file.seek(0)
+    return fit_length(soundfile.read(file, dtype="float32")[0], len(mix))

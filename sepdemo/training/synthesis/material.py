@@ -9,6 +9,7 @@ from ..recipe import Data
 from . import band_samples, corpus, recordings, soundfonts
 from .effects import Tone
 from .ensembles import Ensembles
+from .midi_scores import load_midi_scores
 from .scores import load_scores
 from .songs import Material, Songs
 
@@ -16,7 +17,8 @@ from .songs import Material, Songs
 def load_ensembles(root: Path, data: Data, kinds: Mapping[str, float], length: int) -> Ensembles:
     rendered = [note for font in _fonts(data) for note in soundfonts.load_soundfont(font)]
     solos = corpus.load_phrases(root) + corpus.load_stems(root)
-    return Ensembles(corpus.load_notes(root), rendered, solos, load_scores(data.scores), kinds, length)
+    scores, midi = load_scores(data.scores), load_midi_scores(root, data.midi)
+    return Ensembles(corpus.load_notes(root), rendered, solos, scores, kinds, length, midi)
 
 
 def load_songs(root: Path, data: Data, length: int) -> Songs:
@@ -35,7 +37,7 @@ def load_songs(root: Path, data: Data, length: int) -> Songs:
 
 
 def tone_of(data: Data) -> Tone:
-    return Tone(data.colour, data.tilt)
+    return Tone(data.colour, data.tilt, data.saturation)
 
 
 def _fonts(data: Data) -> list[Path]:

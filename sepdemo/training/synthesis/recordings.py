@@ -11,6 +11,8 @@ from safetensors import safe_open
 from safetensors.numpy import save_file
 from scipy.ndimage import median_filter
 
+from ...core.instruments import CHORDAL
+
 RATE = 16000
 STEP = 256  # samples between two values of a pitch track or of a control curve
 
@@ -20,7 +22,10 @@ REGISTERS = {
     "flute": (59, 98, 77), "oboe": (58, 91, 73), "clarinet": (50, 91, 67), "bassoon": (34, 74, 51),
     "saxophone": (40, 86, 63), "trumpet": (53, 86, 69), "horn": (38, 77, 61), "trombone": (36, 74, 54),
     "tuba": (26, 62, 41), "piano": (28, 96, 62), "guitar": (40, 84, 58), "vocals": (43, 84, 62),
+    "organ": (41, 89, 62),
 }  # fmt: skip
+_UNKNOWN_PITCH = -1
+_LEAST_PERIODICITY = 0.8  # a bowed phrase below this has double stops
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,11 @@ class Recording:
     group: str  # the player of a note, or the piece that a stem belongs to
     samples: np.ndarray  # float32 (samples,) at RATE
     pitch: np.ndarray  # float32 (samples // STEP + 1,): MIDI pitch, 0 where nothing sounds
+
+    @property
+    def transcribed(self) -> bool:
+        """False for chords, whose pitches YIN cannot follow."""
+        return bool(self.pitch[0] != _UNKNOWN_PITCH)
 
 
 def loudness(samples: np.ndarray) -> np.ndarray:
@@ -55,7 +65,26 @@ def track(instrument: str, group: str, samples: np.ndarray, note: float | None =
         sounding &= median_filter(np.abs(np.gradient(raw)), 5) < 0.6  # breath and bow noise have no steady pitch
     else:
         pitch = np.where(np.abs(pitch - note) < 0.9, pitch, note)
-    return Recording(instrument, group, (samples / loud).astype(np.float32), (pitch * sounding).astype(np.float32))
+    pitch = pitch * sounding
+    if note is None and _has_chords(instrument, samples, pitch, level):
+        pitch[:] = _UNKNOWN_PITCH
+    return Recording(instrument, group, (samples / loud).astype(np.float32), pitch.astype(np.float32))
+
+
+def _has_chords(instrument: str, samples: np.ndarray, pitch: np.ndarray, level: np.ndarray) -> bool:
+    if instrument in ("violin", "viola", "cello"):
+        return _periodicity(samples, pitch, level) < _LEAST_PERIODICITY
+    return instrument in CHORDAL
+
+
+def _periodicity(samples: np.ndarray, pitch: np.ndarray, level: np.ndarray) -> float:
+    """How well the sound repeats after one period of its tracked pitch, from 0 to 1. Loud steps count most."""
+    padded, correlations = np.pad(samples, (STEP, 6 * STEP)), np.zeros(len(pitch))
+    for step in np.flatnonzero(pitch):
+        start, period = step * STEP, round(RATE / librosa.midi_to_hz(pitch[step]))
+        now, later = padded[start:][: 2 * STEP], padded[start + period :][: 2 * STEP]
+        correlations[step] = now @ later / (np.linalg.norm(now) * np.linalg.norm(later) + 1e-12)
+    return float(correlations @ level / (level.sum() + 1e-12))
 
 
 def save_recordings(recordings: Iterable[Recording], path: Path) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from ...core.instruments import CHORDAL
 from .recordings import RATE, STEP, Recording, loudness
 
-_DECAYING = ("piano", "guitar")
 _VIBRATO = {"violin": 0.7, "viola": 0.7, "cello": 0.7, "double_bass": 0.4, "flute": 0.5, "saxophone": 0.4,
             "oboe": 0.4, "bassoon": 0.3, "trumpet": 0.2, "trombone": 0.15}  # fmt: skip
 
@@ -16,7 +16,7 @@ _VIBRATO = {"violin": 0.7, "viola": 0.7, "cello": 0.7, "double_bass": 0.4, "flut
 class Part(NamedTuple):
     instrument: str
     samples: np.ndarray  # (samples,)
-    pitch: np.ndarray  # (lines, samples // STEP + 1): MIDI pitch, 0 in rests
+    pitch: np.ndarray  # (lines, samples // STEP + 1): MIDI pitch, 0 in rests; no lines if they are unknown
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Note:
             return None
         onset = max(int(np.argmax(level > 0.08)) - 1, 0, steady[0] - 8)
         sustain = steady[0] + min(4, len(steady) // 4)
-        release = len(level) - 1 if recording.instrument in _DECAYING else steady[-1]
+        release = len(level) - 1 if recording.instrument in CHORDAL else steady[-1]
         pitch = float(np.median(recording.pitch[steady]))
         return Note(recording, pitch, onset * STEP, sustain * STEP, min(release * STEP, len(recording.samples) - 4))
 
@@ -56,10 +56,10 @@ class Player:
 def perform(rng: np.random.Generator, player: Player, melody: np.ndarray, length: int) -> Part:
     """Renders `length` samples of a melody (notes, 3): start and end in samples, and fractional MIDI pitch."""
     samples, track = np.zeros(length, np.float32), np.zeros(length // STEP + 1, np.float32)
-    decays = player.instrument in _DECAYING
+    decays = player.instrument in CHORDAL
     vibrato = rng.uniform(0.05, 0.3) * (rng.random() < _VIBRATO.get(player.instrument, 0.03) and not decays)
     speed, slurring, detached = rng.uniform(4.5, 6.8), rng.uniform(-0.2, 1.1) * (not decays), rng.uniform(0.6, 1.2)
-    intonation, formant = rng.uniform(0.02, 0.12), rng.normal(0, 1.0)
+    intonation, formant = rng.uniform(0.02, 0.12), rng.normal(0, 1.4)
     joined = np.append(melody[1:, 0] - melody[:-1, 1] < 0.06 * RATE, False)
     slurs = joined & (rng.random(len(melody)) < slurring) & np.append(np.diff(melody[:, 2]) != 0, False)
     for index, (start, end, pitch) in enumerate(melody):
@@ -86,7 +86,7 @@ def perform(rng: np.random.Generator, player: Player, melody: np.ndarray, length
         elif not decays:
             gain *= np.minimum(1, time / rng.uniform(100, 900))
         source, loop = note.recording, -1 if decays else note.sustain
-        _play(samples, track, int(start), source.samples, source.pitch, position, loop, note.release, bend, gain)
+        add_note(samples, track, int(start), source.samples, source.pitch, position, loop, note.release, bend, gain)
     return Part(player.instrument, samples, track[None])
 
 
@@ -94,13 +94,13 @@ def excerpt(recording: Recording, position: float, semitones: float, length: int
     """`length` samples of a recording from `position` (which may be negative), played faster or slower."""
     samples, track = np.zeros(length, np.float32), np.zeros(length // STEP + 1, np.float32)
     bend = np.full(length // STEP + 2, float(semitones))
-    start, end = int(max(0, -position)), len(recording.samples) - 4
-    _play(samples, track, start, recording.samples, recording.pitch, max(0.0, position), -1, end, bend, bend * 0 + 1)
-    return Part(recording.instrument, samples, track[None])
+    start, end, gain = int(max(0, -position)), len(recording.samples) - 4, np.ones_like(bend)
+    add_note(samples, track, start, recording.samples, recording.pitch, max(0.0, position), -1, end, bend, gain)
+    return Part(recording.instrument, samples, track[None][: int(recording.transcribed)])
 
 
 @numba.njit(fastmath=True)
-def _play(
+def add_note(
     out: np.ndarray, track: np.ndarray, start: int, source: np.ndarray, pitch: np.ndarray,
     position: float, loop: int, end: int, bend: np.ndarray, gain: np.ndarray,
 ) -> None:  # fmt: skip
