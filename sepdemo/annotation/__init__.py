@@ -1,1 +1,1 @@
-"""What visitors mark and rate: records, their files, their store, and listening tests."""
+"""Visitors' stored work: their clips, annotations, listening tests and ratings."""

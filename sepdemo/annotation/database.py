@@ -50,7 +50,7 @@ def data_folder() -> Path:
 
 @contextmanager
 def transaction(folder: Path) -> Iterator[sqlite3.Connection]:
-    """All of the block is on the disk when it ends, or none of it is."""
+    """Opens and migrates the database, and commits the block's changes together, or none of them if it raises."""
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         with closing(sqlite3.connect(folder / FILE, timeout=30, isolation_level=None)) as db:

@@ -19,7 +19,7 @@ from .ratings import ratings_csv, read_ratings
 
 
 def write_dataset(out: Path, libraries: Iterable[Library]) -> int:
-    """Returns the number of clips. `clips.csv` lists them."""
+    """Writes the libraries' clips under `out`, with an index `clips.csv`. Returns the number of clips."""
     index: list[list[object]] = [["folder", "name", "visitor", "done", "estimated_by"]]
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -35,7 +35,7 @@ def write_dataset(out: Path, libraries: Iterable[Library]) -> int:
 
 
 def export_all(folder: Path, out: Path) -> int:
-    """Every visitor's clips, and the ratings of every test."""
+    """Exports every visitor's clips, and the ratings of every test. Returns the number of clips."""
     if not (folder / FILE).is_file():
         raise SepdemoError(f"{str(folder)!r} holds no {FILE}. Set SEPDEMO_DATA to the app's data folder.")
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
@@ -49,9 +49,10 @@ def export_all(folder: Path, out: Path) -> int:
 
 
 def safe_name(name: str) -> str:
-    """Of a visitor's file, without its ending, as any file system takes it."""
-    stem = re.sub(r"[^\w ()-]+", "_", re.sub(r"\.[A-Za-z]\w{1,4}$", "", name)).encode()[:100].decode(errors="ignore")
-    stem = stem.strip(" -") or "clip"
+    """A visitor's file name without its extension, changed so that any file system accepts it."""
+    stem = re.sub(r"\.[A-Za-z]\w{1,4}$", "", name)
+    stem = re.sub(r"[^\w ()-]+", "_", stem)
+    stem = stem.encode()[:100].decode(errors="ignore").strip(" -") or "clip"
     return f"_{stem}" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", stem, re.IGNORECASE) else stem
 
 
@@ -60,7 +61,7 @@ def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
     truth, estimates = (library.attachments(clip.id, kind) for kind in ("truth", "estimate"))
     names = set(truth or estimates or (each.label for each in annotations))
     group = "ensembles" if names & set(CHAMBER) else "karaoke" if ACCOMPANIMENT in names else "songs"
-    folder = _unused(out / group / "train", safe_name(clip.name), "")
+    folder = _unused_path(out / group / "train", safe_name(clip.name), "")
     write_audio(folder / f"{MIXTURE}.wav", *read_audio(library.recording(clip.id), out))
     for name, each in truth.items():
         shutil.copyfile(each.path, folder / f"{name}.wav")
@@ -68,7 +69,7 @@ def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
         (folder / "estimates").mkdir(exist_ok=True)
         shutil.copyfile(each.path, folder / "estimates" / f"{name}{ESTIMATE}.wav")
     files = {
-        name: shutil.copyfile(each.path, _unused(folder, safe_name(name), ".jpg"))
+        name: shutil.copyfile(each.path, _unused_path(folder, safe_name(name), ".jpg"))
         for name, each in library.attachments(clip.id, "picture").items()
     }
     annotations = [
@@ -80,7 +81,7 @@ def _write_clip(out: Path, library: Library, clip: Clip) -> Path:
     return folder
 
 
-def _unused(parent: Path, stem: str, suffix: str) -> Path:
+def _unused_path(parent: Path, stem: str, suffix: str) -> Path:
     taken = {path.name.casefold() for path in parent.glob("*")}
     names = (f"{stem}{f' ({number})' * (number > 1)}{suffix}" for number in itertools.count(1))
     return parent / next(name for name in names if name.casefold() not in taken)

@@ -1,4 +1,4 @@
-"""What raters hear: eight seconds of each stem from each system, at one loudness."""
+"""Makes the excerpts of a listening test: eight seconds of each stem from each system, at one loudness."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -39,42 +39,42 @@ def make_excerpts(
     systems: Sequence[System],
     progress: Progress,
 ) -> Iterator[Excerpt]:
-    comparison, outputs = Comparison(mix, truth, labels), {}
+    comparison = Comparison(mix, truth, labels)
+    outputs = {}
     for done, system in enumerate(sorted(systems, key=lambda system: system.mode != "none")):
-        told = stage(progress, done / len(systems), (done + 1) / len(systems))
-        outputs[system.title] = comparison.run(system, scene if system.mode == "visual" else None, told)
+        part = stage(progress, done / len(systems), (done + 1) / len(systems))
+        outputs[system.title] = comparison.run(system, scene if system.mode == "visual" else None, part)
     true = truth.stems if truth else {}
-    for stem in (
-        true or labels or dict.fromkeys(name for parts in outputs.values() for name in parts if name != RESIDUAL)
-    ):
+    separated = dict.fromkeys(name for parts in outputs.values() for name in parts if name != RESIDUAL)
+    for stem in true or labels or separated:
         versions = {title: parts.get(stem, np.zeros_like(mix.samples)) for title, parts in outputs.items()}
         guide = true[stem] if true else np.sum(list(versions.values()), 0)
         if guide.any():
-            span = _fullest(guide, mix.rate)
+            span = _loudest_span(guide, mix.rate)
             versions |= {ANCHOR: mix.samples} | ({TRUTH: guide} if true else {})
             cuts = {title: samples[:, span] for title, samples in versions.items()}
-            for title, samples in _levelled(cuts, mix.rate).items():
+            for title, samples in _match_loudness(cuts, mix.rate).items():
                 score = si_sdr(cuts[TRUTH], cuts[title]) if true and title != TRUTH else None
                 yield Excerpt(stem, title, span.start / mix.rate, score, samples)
 
 
-def _fullest(samples: np.ndarray, rate: int) -> slice:
-    """The stretch in which it sounds most, by whole seconds."""
+def _loudest_span(samples: np.ndarray, rate: int) -> slice:
+    """The eight seconds in which the samples are loudest, starting on a whole second."""
     levels = np.sqrt(np.add.reduceat(np.square(samples).sum(0), np.arange(0, samples.shape[1], rate)))
     last = max(0, samples.shape[1] // rate - SECONDS)
     start = int(np.argmax([levels[second : second + SECONDS].sum() for second in range(last + 1)]))
     return slice(start * rate, (start + SECONDS) * rate)
 
 
-def _levelled(cuts: Mapping[str, np.ndarray], rate: int) -> dict[str, np.ndarray]:
-    """Matched by ITU-R BS.1770, with short fades. If one would clip, all are turned down."""
+def _match_loudness(cuts: Mapping[str, np.ndarray], rate: int) -> dict[str, np.ndarray]:
+    """Brings the cuts to one loudness by ITU-R BS.1770, with short fades. If one would clip, all are turned down."""
     matched = {}
     peak = max(float(np.abs(samples).max()) for samples in cuts.values())
     for title, samples in cuts.items():
         samples = resample(to_stereo(samples) / np.float32(peak), rate, RATE)
-        own = float(np.abs(samples).max(initial=0)) + 1e-12  # the meter's filters clip, and its gate is absolute
-        padded = np.pad(samples * (0.3 / own), ((0, 0), (0, max(0, RATE // 2 - samples.shape[1]))))
-        measured = float(loudness(torch.from_numpy(padded), RATE).nan_to_num(-200)) + 20 * np.log10(own / 0.3)
+        cut_peak = float(np.abs(samples).max(initial=0)) + 1e-12  # the meter's filters clip, and its gate is absolute
+        padded = np.pad(samples * (0.3 / cut_peak), ((0, 0), (0, max(0, RATE // 2 - samples.shape[1]))))
+        measured = float(loudness(torch.from_numpy(padded), RATE).nan_to_num(-200)) + 20 * np.log10(cut_peak / 0.3)
         count = np.arange(samples.shape[1])
         fades = np.minimum(1, np.minimum(count, count[::-1]) / (0.02 * RATE))
         matched[title] = samples * fades * 10 ** (min(_MAX_GAIN, _LOUDNESS - measured) / 20)

@@ -1,4 +1,4 @@
-"""One visitor's clips and annotations. Every query names the owner, so nobody reaches another's."""
+"""One visitor's clips and annotations. Every SQL query names the owner, so that nobody reaches another's."""
 
 import hashlib
 import json
@@ -42,7 +42,7 @@ class Library:
 
     @classmethod
     def of(cls, token: object) -> "Library":
-        """The token stays in the visitor's browser. Only its hash is stored."""
+        """The library of the visitor with this key. The browser keeps the key, and the server stores only its hash."""
         if not isinstance(token, str) or not re.fullmatch("[0-9a-f]{64}", token):
             raise SepdemoError("This browser has no key to your work yet. Reload the page.")
         return cls(hashlib.sha256(token.encode()).hexdigest(), data_folder())
@@ -57,10 +57,15 @@ class Library:
             return self._owned(db, clip)
 
     def add_clip(self, file: Path, true_stems: Iterable[StemFile] = ()) -> Clip:
-        """Its files are whole before the database names them."""
+        """Stores a recording and its true stems.
+
+        The files are written first, so the database never names a partial one.
+        """
         self.check_room(disk_usage(file).size)
-        mix, matches = read_audio(file, self.folder, AudioBudget()), list(true_stems)
-        if truth := read_piece(matches, mix, AudioBudget("true stems")) if matches else None:
+        mix = read_audio(file, self.folder, AudioBudget())
+        stem_files = list(true_stems)
+        truth = read_piece(stem_files, mix, AudioBudget("true stems")) if stem_files else None
+        if truth:
             self.check_room(disk_usage(file).size + len(truth.sources()) * mix.samples.nbytes)
         clip = Clip(secrets.token_hex(16), file.name.encode(errors="replace").decode(), mix.seconds, False)
         files = [("mix", "", self._store(clip.id, "", lambda path: shutil.copyfile(file, path)))]
@@ -96,8 +101,9 @@ class Library:
         return self.attachments(clip, "mix")[""].path
 
     def read(self, clip: str) -> tuple[Audio, Piece | None]:
-        mix, matches = read_audio(self.recording(clip), self.folder), self.true_stems(clip)
-        return mix, read_piece(matches, mix) if matches else None
+        mix = read_audio(self.recording(clip), self.folder)
+        stem_files = self.true_stems(clip)
+        return mix, read_piece(stem_files, mix) if stem_files else None
 
     def true_stems(self, clip: str) -> list[StemFile]:
         return [StemFile(each.path, name) for name, each in self.attachments(clip, "truth").items()]
@@ -111,7 +117,7 @@ class Library:
             )
 
     def keep_estimates(self, clip: str, stems: Mapping[str, Audio], model: str) -> None:
-        """In place of the last ones."""
+        """Stores separated stems with a clip, in place of any earlier ones."""
         earlier = self.attachments(clip, "estimate")
         freed = sum(disk_usage(each.path).size for each in earlier.values())
         self.check_room(sum(audio.samples.nbytes for audio in stems.values()) - freed)
@@ -130,7 +136,10 @@ class Library:
             return {key: Annotation.model_validate_json(fields) for key, fields in rows}
 
     def edit(self, clip: str, changes: Mapping[str, Mapping[str, Any] | None]) -> None:
-        """By id, the fields to set, or None to delete. Only those change, so two tabs do not undo each other."""
+        """Applies changes by annotation id: the fields to set, or None to delete it.
+
+        Other fields stay as they are, so that two browser tabs do not undo each other's edits.
+        """
         with transaction(self.folder) as db:
             self._owned(db, clip)
             before = quota.text_size(db, self.owner)
@@ -150,9 +159,9 @@ class Library:
             quota.check_text(before, quota.text_size(db, self.owner))
 
     def add(self, clip: str, annotations: Iterable[Annotation]) -> int:
-        """All or none, without those that are there already. Returns how many were new."""
-        there = set(self.annotations(clip).values())
-        new = {secrets.token_hex(8): each.model_dump() for each in annotations if each not in there}
+        """Adds the annotations that the clip does not have yet, in one transaction. Returns how many those were."""
+        existing = set(self.annotations(clip).values())
+        new = {secrets.token_hex(8): each.model_dump() for each in annotations if each not in existing}
         self.edit(clip, new)
         return len(new)
 

@@ -1,4 +1,4 @@
-"""Listening tests in the store: what their owner and their raters can do."""
+"""Creates, serves and deletes listening tests, and stores their ratings."""
 
 import hashlib
 import secrets
@@ -17,7 +17,7 @@ from .ratings import Rating, read_ratings
 
 
 class Trial(NamedTuple):
-    """All that a rater may know."""
+    """A rater's next excerpt and their progress. It does not say which system made the excerpt."""
 
     title: str
     done: int
@@ -28,12 +28,15 @@ class Trial(NamedTuple):
 
 
 def create_test(library: Library, title: str, excerpts: Iterable[tuple[str, Excerpt]]) -> str:
-    """From excerpts with their clips' names. Returns the test's id, which is the secret in its link."""
-    test, rows, size = secrets.token_hex(16), [], 0
+    """Stores excerpts, each with its clip's name, as a test. Returns its id, which is the secret in its link."""
+    test = secrets.token_hex(16)
+    rows = []
+    size = 0
     folder = library.folder / "tests" / test
     try:
         for clip, each in excerpts:
-            library.check_room(size := size + each.samples.nbytes // 2)
+            size += each.samples.nbytes // 2  # it is saved in 16 bits
+            library.check_room(size)
             folder.mkdir(parents=True, exist_ok=True)
             item = secrets.token_hex(16)
             file = write_preview(folder / f"{item}.wav", each.samples, RATE, 1).name
@@ -78,7 +81,7 @@ def forget(library: Library) -> None:
 
 
 def next_trial(rater: Library, test: str) -> Trial:
-    """Each rater has an order of their own, which stays the same when they come back."""
+    """The next excerpt to rate. Each rater has an order of their own, which stays the same when they come back."""
     with transaction(rater.folder) as db:
         title = _title(db, test)
         query = """SELECT id, stem, file, rater IS NOT NULL AS rated FROM items

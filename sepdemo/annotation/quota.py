@@ -1,4 +1,4 @@
-"""How much one visitor, and all together, may store. What is there already always stays."""
+"""Limits how much one visitor, and all together, may store. It refuses new work, and never deletes any."""
 
 import sqlite3
 from pathlib import Path
@@ -12,7 +12,7 @@ MAX_TEXT_MB = 50  # apart from the files, so that a visitor with no room for cli
 
 
 def check_room(folder: Path, owner: str, wanted: int) -> None:
-    """Before `wanted` more bytes of files are stored."""
+    """Refuses to store `wanted` more bytes of files if that would pass the visitor's or the server's limit."""
     with transaction(folder) as db:
         rows = {kind: db.execute(f"SELECT id FROM {kind} WHERE owner = ?", [owner]) for kind in ("clips", "tests")}
         own = [folder / kind / name for kind in rows for (name,) in rows[kind]]

@@ -1,4 +1,4 @@
-"""The ratings of a listening test, and what they add up to."""
+"""Reads the ratings of a listening test, and summarises them as mean opinion scores."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from .excerpts import TRUTH
 
 SCALES = ("quality", "contamination")
 
-_TRUSTED = 3.5  # the least mean that a rater gives the hidden true stems, on either scale
+_MIN_TRUSTED_MEAN = 3.5  # a rater who gives the hidden true stems less, on either scale, is flagged
 
 
 class Rating(NamedTuple):
@@ -52,16 +52,16 @@ def read_ratings(folder: Path, test: str) -> list[Rating]:
     for each in ratings:
         if each.system == TRUTH:
             hidden[each.rater].append((each.quality, each.contamination))
-    flagged = {rater for rater, scores in hidden.items() if np.mean(scores, 0).min() < _TRUSTED}
+    flagged = {rater for rater, scores in hidden.items() if np.mean(scores, 0).min() < _MIN_TRUSTED_MEAN}
     return [each._replace(flagged=each.rater in flagged) for each in ratings]
 
 
 def mean_opinion_scores(ratings: Sequence[Rating]) -> dict[str, SystemRatings]:
-    """By system, the best first."""
+    """The scores of each system, the best first."""
     found = {}
     for system in {each.system for each in ratings}:
         own = [each for each in ratings if each.system == system]
-        quality, contamination = (_opinion([getattr(each, scale) for each in own]) for scale in SCALES)
+        quality, contamination = (_opinion_score([getattr(each, scale) for each in own]) for scale in SCALES)
         found[system] = SystemRatings(quality, contamination, len(own), len({each.rater for each in own}))
     return dict(sorted(found.items(), key=lambda item: (-item[1].quality.mean - item[1].contamination.mean, item[0])))
 
@@ -70,6 +70,6 @@ def ratings_csv(ratings: Sequence[Rating]) -> bytes:
     return csv_bytes([Rating._fields, *ratings])
 
 
-def _opinion(scores: list[int]) -> OpinionScore:
+def _opinion_score(scores: list[int]) -> OpinionScore:
     margin = float(stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)) if len(scores) > 1 else None
     return OpinionScore(float(np.mean(scores)), margin)

@@ -1,4 +1,4 @@
-"""What the pipeline asks of every model."""
+"""`Separator`, the interface through which the engine runs every model, and the `Plan` that a model makes."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -14,7 +14,7 @@ from ..core.progress import Progress
 
 LATENT = 32
 
-Decoder = Callable[[Tensor], Tensor]  # a unit latent (LATENT,) to what it asks for in one chunk (channels, samples)
+Decoder = Callable[[Tensor], Tensor]  # from a unit latent (LATENT,) to its sound in one chunk (channels, samples)
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,15 @@ class Plan:
 
 
 class Separator(nn.Module, ABC):
-    """A model listens to every chunk, makes one plan for the clip, and then separates every chunk."""
+    """A model extracts features from every chunk, makes one plan for the clip, and then separates every chunk."""
 
     sources: tuple[str, ...]
     modes: tuple[str, ...]
     sample_rate: int
-    grain: int  # samples at `sample_rate`; chunks are a whole number of grains at any rate
+    grain: int  # the unit of chunk lengths, in samples at `sample_rate`; other rates round it to whole samples
     chunk_grains: int
     overlap = 0.5  # the least that neighbouring chunks share
-    trunk_share = 0.5  # of the work, for progress bars
+    trunk_share = 0.5  # the part of the work that `extract_features` does, for progress bars
     query_explanation = "The target is what the query's latent picks out of the mix."
     large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
     numbers_players = False  # whether it takes labels such as violin_2
@@ -56,21 +56,25 @@ class Separator(nn.Module, ABC):
 
     @abstractmethod
     def extract_features(self, chunk: Tensor) -> Any:
-        """Whatever the model makes of a chunk (channels, samples) at its own rate, before any hint."""
+        """Runs the trunk, the part of the network that takes no hint, on a chunk (channels, samples) at `sample_rate`.
+
+        The result may be anything that can be pickled. The engine keeps it, and hands it to the methods below.
+        """
 
     def plan(self, features: Sequence[Any], condition: Condition) -> Plan:
+        """Decides which stems the clip has, from the features of all its chunks and the condition."""
         if not condition.player_probabilities:
             return Plan(condition.labels or self.sources)
         player_stems = tuple(assign_stems(condition.player_probabilities, self.sources, self.evidence(features)))
         return Plan(distinct_stems(player_stems), player_stems=player_stems)
 
     def evidence(self, features: Sequence[Any]) -> dict[str, float]:
-        """Log odds that sources play, which settle what a picture leaves open."""
+        """For some sources, the log odds that they play. They decide between instruments that look alike."""
         return {}
 
     @abstractmethod
     def separate(self, features: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        """The same chunk at the input's rate (channels, samples) to (stems, channels, samples)."""
+        """Splits one chunk (channels, samples), at the input's `rate`, into the plan's (stems, channels, samples)."""
 
     def ensemble_odds(self, features: Any) -> float:
         """Its evidence, as log odds, that a chunk is chamber music and not a song."""
@@ -95,11 +99,11 @@ class Separator(nn.Module, ABC):
         return self
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
-        """The chunks of a query clip, as `extract_features` takes them, to a latent (LATENT,) of any length."""
+        """Encodes a query clip, in chunks (channels, samples) at `sample_rate`, as a latent (LATENT,) of any norm."""
         raise NotImplementedError
 
     def mean_latents(self) -> Tensor:
-        """(sources, LATENT), of any length."""
+        """The latent of each source, as (sources, LATENT), of any norm."""
         raise NotImplementedError
 
     def decoder(self, features: Any, chunk: Tensor, rate: int) -> Decoder:

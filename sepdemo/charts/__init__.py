@@ -1,1 +1,1 @@
-"""Plotly charts."""
+"""Plotly charts for the pages, a Matplotlib figure for print, and spectrogram images."""

@@ -1,4 +1,4 @@
-"""The charts of a comparison."""
+"""The Compare page's charts: metrics as bars, a stem over time, and the matrix of leaks."""
 
 from html import escape
 
@@ -14,7 +14,8 @@ _MARKS = ("circle", "square", "diamond", "triangle-up", "x", "star", "cross")
 
 
 def metric_bars(results: Results, key: str) -> go.Figure:
-    figure, systems = blank((TITLES | READOUTS)[key] + " (dB)" * results.scored), list(results.with_baselines())
+    figure = blank((TITLES | READOUTS)[key] + " (dB)" * results.scored)
+    systems = list(results.with_baselines())
     for stem, rows in results.table().items():
         if stem != MEAN:
             values = [rows.get(system, {}).get(key) for system in systems]
@@ -28,7 +29,7 @@ def metric_bars(results: Results, key: str) -> go.Figure:
 
 
 def over_time(results: Results, stem: str) -> go.Figure:
-    """The stem keeps its colour, so systems differ by dash and mark."""
+    """One stem's SI-SDR or level over time. It keeps its colour, so the systems differ by dash and marker."""
     figure = blank(f"{'SI-SDR' if results.scored else 'Level'} of {escape(display_name(stem).lower())} over time")
     for group, colour, width in ((results.baselines, INK, 1), (results.systems, COLOURS.get(stem, INK), 2)):
         for number, (title, found) in enumerate(group.items()):
@@ -45,7 +46,8 @@ def over_time(results: Results, stem: str) -> go.Figure:
 
 
 def leak_matrix(results: Results, system: str) -> go.Figure:
-    figure, leaks = blank(f"What went where: {escape(system)}"), results.with_baselines()[system].leaks
+    figure = blank(f"What went where: {escape(system)}")
+    leaks = results.with_baselines()[system].leaks
     sources = list(next(iter(leaks.values()), ()))
     leaks = {name: leaks[name] for name in sources if name in leaks} | leaks  # so that right answers form a diagonal
     figure.add_heatmap(

@@ -1,4 +1,4 @@
-"""The chart of a leaderboard."""
+"""The Models page's chart of quality against speed."""
 
 from collections.abc import Collection, Sequence
 from html import escape

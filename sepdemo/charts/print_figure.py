@@ -17,14 +17,18 @@ _FRAMES: dict[str, Any] = dict(zip(BASELINES.values(), ("dotted", "solid", "dash
 def write_figure(results: Results, path: Path) -> Path:
     """Bars for each stem and system, as wide as a two-column page, with the baselines as lines across them."""
     key, title = ("si_sdr", "SI-SDR (dB)") if results.scored else ("share", "Share of the mix's energy")
-    table, figure = results.table(), Figure((7, 2.8), layout="constrained")
-    axes, places, width = figure.subplots(), np.arange(len(table)), 0.8 / max(1, len(results.systems))
+    table = results.table()
+    figure = Figure((7, 2.8), layout="constrained")
+    axes = figure.subplots()
+    places = np.arange(len(table))
+    width = 0.8 / max(1, len(results.systems))
 
     def values(system: str) -> np.ndarray:
         return np.array([rows.get(system, {}).get(key) for rows in table.values()], float)
 
     for number, system in enumerate(results.systems):
-        centres, hatch = places - 0.4 + (number + 0.5) * width, _HATCHES[number % len(_HATCHES)]
+        centres = places - 0.4 + (number + 0.5) * width
+        hatch = _HATCHES[number % len(_HATCHES)]
         axes.bar(centres, values(system), width, label=_literal(system), hatch=hatch, edgecolor="black", linewidth=0.4)
     for name in results.baselines:
         axes.hlines(values(name), places - 0.45, places + 0.45, colors="black", linestyles=_FRAMES[name], label=name)

@@ -1,4 +1,4 @@
-"""The charts of a query: where it lies in the latent space, and what each alpha lets through."""
+"""The charts of a query: where it lies in the latent space, and each source's share at each slider position."""
 
 from typing import Any
 
@@ -46,7 +46,8 @@ class QueryCharts:
         for instrument in dict.fromkeys(example.instrument for example in self._atlas.examples):
             examples = [example for example in self._atlas.examples if example.instrument == instrument]
             x, y = zip(*(example.place for example in examples), strict=True)
-            marker, names = {"color": COLOURS.get(instrument, INK), "size": 6}, [example.name for example in examples]
+            marker = {"color": COLOURS.get(instrument, INK), "size": 6}
+            names = [example.name for example in examples]
             figure.add_scatter(
                 x=x, y=y, mode="markers", marker=marker, name=display_name(instrument), text=names, hoverinfo="text"
             )

@@ -1,4 +1,4 @@
-"""The chart of a listening test."""
+"""The Listening test page's chart of mean opinion against SI-SDR."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ from .style import GRID, blank
 
 def opinion_against_si_sdr(ratings: Sequence[Rating]) -> go.Figure:
     """A point for each excerpt that has a true stem to be scored against."""
-    figure, excerpts = blank("Mean opinion against SI-SDR"), defaultdict(list)
+    figure = blank("Mean opinion against SI-SDR")
+    excerpts = defaultdict(list)
     for each in ratings:
         if each.si_sdr is not None:
             excerpts[f"{each.system}: {each.stem} in {each.clip}", each.si_sdr].append(each)

@@ -1,4 +1,4 @@
-"""Spectrograms that share one scale."""
+"""Draws mel spectrograms as PNG files, on one colour scale for a mix and all its parts."""
 
 import functools
 from pathlib import Path
@@ -31,7 +31,8 @@ class Spectrograms:
 
     def draw(self, samples: np.ndarray, path: Path) -> Path:
         """(channels, samples) to a PNG without axes."""
-        levels, quickly = mel_decibels(samples, self._rate), {"compress_level": 0}
+        levels = mel_decibels(samples, self._rate)
+        quickly = {"compress_level": 0}
         matplotlib.image.imsave(path, levels, self.top - RANGE, self.top, _COLOURS, "png", "lower", pil_kwargs=quickly)
         return path
 
@@ -46,7 +47,8 @@ def mel_decibels(samples: np.ndarray, rate: int) -> np.ndarray:
     blocks = []
     for block in np.split(centres, len(centres) // 32):
         release_pages()
-        first, last = block[0] - size // 2, block[-1] + size // 2
+        first = block[0] - size // 2
+        last = block[-1] + size // 2
         stretch = np.pad(to_float(samples[:, max(0, first) : last]), ((0, 0), (max(0, -first), max(0, last - length))))
         frames = torch.from_numpy(stretch).unfold(-1, size, 1)[:, block - block[0]]
         squares = torch.view_as_real(torch.fft.rfft(frames * taper)).square_().sum(0)

@@ -1,4 +1,4 @@
-"""What all charts look like."""
+"""The colours and the layout that all Plotly charts share."""
 
 from plotly import graph_objects as go
 

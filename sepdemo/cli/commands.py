@@ -1,4 +1,4 @@
-"""What each command of the command line does."""
+"""The function behind each command. Each has the command's name, and takes the parsed arguments."""
 
 import glob
 import itertools
@@ -34,28 +34,27 @@ from ..vision.instrument_photos import InstrumentPhotos
 from .deploy import check_name, space_files, upload
 
 
-def serve(given: Namespace) -> None:
+def serve(args: Namespace) -> None:
     from ..ui.app import build_app, launch
 
     launch(build_app())
 
 
-def separate(given: Namespace) -> int:
+def separate(args: Namespace) -> int:
     hints = read_hints(
-        given.labels, given.frame, given.query, given.towards, given.alpha, given.regions, given.refine, given.combine
+        args.labels, args.frame, args.query, args.towards, args.alpha, args.regions, args.refine, args.combine
     )
-    group, options, fitting, failures = (
-        ProcessGroup(),
-        Options(given.wiener, given.shifts),
-        candidate_models(given.model, hints),
-        0,
-    )
-    folders = group.gather(_unused_folders(given.output, given.mixes))[0]  # chosen before anyone writes
-    for path, folder in group.shard(list(zip(given.mixes, folders, strict=True))):
+    group = ProcessGroup()
+    options = Options(args.wiener, args.shifts)
+    candidates = candidate_models(args.model, hints)
+    failures = 0
+    folders = group.gather(_unused_folders(args.output, args.mixes))[0]  # chosen before anyone writes
+    for path, folder in group.shard(list(zip(args.mixes, folders, strict=True))):
         try:
-            mix = read_audio(path, next(place for place in folder.absolute().parents if os.path.isdir(place)))  # noqa: PTH112
-            model = choose_model(fitting, mix)
-            if len(fitting) > 1:
+            scratch = next(place for place in folder.absolute().parents if os.path.isdir(place))  # noqa: PTH112
+            mix = read_audio(path, scratch)
+            model = choose_model(candidates, mix)
+            if len(candidates) > 1:
                 print(f"Chose the model {model.card.name} for {path.name!r}.", file=sys.stderr)
             with _progress_bar() as progress:
                 separation = Separation(mix, model, hints, progress, options=options)
@@ -76,7 +75,7 @@ def _progress_bar() -> Iterator[Progress]:
 
 
 def _unused_folders(parent: Path, mixes: Sequence[Path]) -> list[Path]:
-    """Named for each mix, with a number if need be, so that earlier stems are never overwritten or mixed in."""
+    """A new folder for each mix, numbered if its name is taken, so that no earlier stems are overwritten."""
     taken: dict[str, Path] = {}  # by folded name, since some file systems ignore case
     for mix in mixes:
         stem = mix.stem.strip(". ") or "mix"
@@ -86,7 +85,7 @@ def _unused_folders(parent: Path, mixes: Sequence[Path]) -> list[Path]:
     return list(taken.values())
 
 
-def models(given: Namespace) -> None:
+def models(args: Namespace) -> None:
     for card in zoo.cards():
         print(f"{card.name}: {card.description}")
         print(f"  Modes: {', '.join(card.modes)}")
@@ -98,91 +97,95 @@ def models(given: Namespace) -> None:
         print(f"  Terms: {card.terms}")
 
 
-def evaluate(given: Namespace) -> None:
-    systems = [(given.model, given.mode)]
-    if given.against or given.against_mode:
-        systems.append((given.against or given.model, given.against_mode or given.mode))
+def evaluate(args: Namespace) -> None:
+    systems = [(args.model, args.mode)]
+    if args.against or args.against_mode:
+        systems.append((args.against or args.model, args.against_mode or args.mode))
     for flag, mode in (("queries", "query"), ("pictures", "visual")):
-        if getattr(given, flag) and all(each != mode for _, each in systems):
-            raise SepdemoError(f"Mode {given.mode} takes no {flag}. Add --mode {mode}, or leave out --{flag}.")
-    fitting, pieces = [candidate_models(name, Hints(mode)) for name, mode in systems], piece_folders(given.folder)
-    if (untrue := [piece for piece in pieces if not stem_names([piece])]) and untrue != pieces:
-        print(f"Skipped for want of true stems: {', '.join(piece.name for piece in untrue)}.", file=sys.stderr)
-        pieces = [piece for piece in pieces if piece not in untrue]
-    names, group = stem_names(pieces), ProcessGroup()
-    chosen = [max(each, key=lambda model: sum(name in model.card.instruments for name in names)) for each in fitting]
+        if getattr(args, flag) and all(each != mode for _, each in systems):
+            raise SepdemoError(f"Mode {args.mode} takes no {flag}. Add --mode {mode}, or leave out --{flag}.")
+    candidates = [candidate_models(name, Hints(mode)) for name, mode in systems]
+    pieces = piece_folders(args.folder)
+    if (unscorable := [piece for piece in pieces if not stem_names([piece])]) and unscorable != pieces:
+        print(f"Skipped for want of true stems: {', '.join(piece.name for piece in unscorable)}.", file=sys.stderr)
+        pieces = [piece for piece in pieces if piece not in unscorable]
+    names = stem_names(pieces)
+    group = ProcessGroup()
+    chosen = [max(each, key=lambda model: sum(name in model.card.instruments for name in names)) for each in candidates]
     first, *second = (
-        _score(group, model, mode, pieces, given, baselines=number == 0)
+        _score(group, model, mode, pieces, args, baselines=number == 0)
         for number, (model, (_, mode)) in enumerate(zip(chosen, systems, strict=True))
     )
-    report = {"model": chosen[0].card.name, "mode": given.mode, **summarise(first)}
+    report = {"model": chosen[0].card.name, "mode": args.mode, **summarise(first)}
     if second:
         other = {"model": chosen[1].card.name, "mode": systems[1][1], "mean": summarise(second[0])["mean"]}
         report["against"] = other | {"metrics": compare(first, second[0])}
     if group.is_leader:
-        print(json.dumps(report, indent=2, allow_nan=False) if given.json else format_report(report))
+        print(json.dumps(report, indent=2, allow_nan=False) if args.json else format_report(report))
 
 
 def _score(
-    group: ProcessGroup, model: zoo.Model, mode: str, pieces: Sequence[Path], given: Namespace, baselines: bool
+    group: ProcessGroup, model: zoo.Model, mode: str, pieces: Sequence[Path], args: Namespace, baselines: bool
 ) -> dict[str, PieceScores]:
-    queries = QueryClips(model.separator, given.queries) if mode == "query" else None
-    pictures, options = given.pictures and InstrumentPhotos(given.pictures), Options(given.wiener, given.shifts)
+    queries = QueryClips(model.separator, args.queries) if mode == "query" else None
+    pictures = args.pictures and InstrumentPhotos(args.pictures)
+    options = Options(args.wiener, args.shifts)
     with tqdm(group.shard(pieces), unit="piece", leave=False, disable=None if group.is_leader else True) as folders:
-        own = score_pieces(
+        own_scores = score_pieces(
             model.separator,
             folders,
             mode,
             queries=queries,
             pictures=pictures,
             options=options,
-            bss=not given.no_bss,
+            bss=not args.no_bss,
             baselines=baselines,
         )
-    if given.queries and queries and queries.missing:
+    if args.queries and queries and queries.missing:
         print(f"No clips, so the mean latent was used, for: {', '.join(sorted(queries.missing))}.", file=sys.stderr)
-    scored = {name: piece for part in group.gather(own) for name, piece in part.items()}
+    scored = {name: piece for part in group.gather(own_scores) for name, piece in part.items()}
     return {piece.name: scored[piece.name] for piece in pieces}
 
 
-def leaderboard(given: Namespace) -> None:
+def leaderboard(args: Namespace) -> None:
     sets = {}
-    for text in given.sets:
+    for text in args.sets:
         name, _, pattern = text.partition("=")
         sets[name] = [Path(path) for path in sorted(glob.glob(pattern)) if audio_files(Path(path))]  # noqa: PTH207
         if not name or not sets[name]:
             raise SepdemoError(f"{text!r} matches no folder of stems. Give a name and a pattern, as in 'Songs=test/*'.")
-    names = given.models or [card.name for card in zoo.cards() if card.training]
+    names = args.models or [card.name for card in zoo.cards() if card.training]
     with _progress_bar() as progress:
-        board = boards.measure(
-            list(map(zoo.load, names)), sets, given.pictures and InstrumentPhotos(given.pictures), progress
-        )
+        models = [zoo.load(name) for name in names]
+        photos = args.pictures and InstrumentPhotos(args.pictures)
+        board = boards.measure(models, sets, photos, progress)
     if not board.entries:
         raise SepdemoError("No model knows all the stems of any set. Name the stems as `sepdemo models` does.")
-    boards.save(board, given.output)
+    boards.save(board, args.output)
     for entry in board.entries:
         print(f"{entry.data}, {entry.model}, {entry.mode}: SI-SDR {format_decibels(entry.si_sdr)} dB")
 
 
-def export(given: Namespace) -> None:
-    print(f"Wrote {export_all(data_folder(), given.output)} clips and all ratings to {given.output}")
+def export(args: Namespace) -> None:
+    print(f"Wrote {export_all(data_folder(), args.output)} clips and all ratings to {args.output}")
 
 
-def deploy(given: Namespace) -> None:
+def deploy(args: Namespace) -> None:
     root = Path.cwd()
-    check_name(given.space)
-    if given.dry_run:
+    check_name(args.space)
+    if args.dry_run:
         sizes = {name: (root / name).stat().st_size for name in space_files(root)}
         print(*(f"{size:>10,}  {name}" for name, size in sizes.items()), sep="\n")
-        print(f"Would send {len(sizes)} files, {sum(sizes.values()) / MEGABYTE:.1f} MB, to {given.space}.")
+        print(f"Would send {len(sizes)} files, {sum(sizes.values()) / MEGABYTE:.1f} MB, to {args.space}.")
     else:
-        print(f"Sent. It builds at {upload(root, given.space, given.private, given.hardware)}")
+        print(f"Sent. It builds at {upload(root, args.space, args.private, args.hardware)}")
 
 
-def train(given: Namespace) -> None:
+def train(args: Namespace) -> None:
     from ..training import loop
     from ..training.recipe import read_recipe
 
-    recipe = read_recipe(given.recipe, given.steps)
-    out, run = given.output or Path("weights", recipe.name), given.checkpoints or Path("runs", recipe.name)
-    loop.train(recipe, given.data, out, run, given.stop_at)
+    recipe = read_recipe(args.recipe, args.steps)
+    out = args.output or Path("weights", recipe.name)
+    run = args.checkpoints or Path("runs", recipe.name)
+    loop.train(recipe, args.data, out, run, args.stop_at)

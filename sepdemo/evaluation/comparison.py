@@ -123,7 +123,7 @@ class Comparison:
         return stems | {RESIDUAL: remainder(self.mix.samples, stems.values())}
 
     def _measure(self, stems: Stems, seconds: float | None) -> SystemResults:
-        (mix, rate) = self.mix
+        mix, rate = self.mix
         parts = self._with_residual(stems)
         truth = self.truth
         measured = SystemResults({})
@@ -143,7 +143,6 @@ class Comparison:
         silence = np.zeros_like(mix)
         for name, reference in truth.stems.items():
             measured.over_time[name] = diagnostics.si_sdr_over_time(reference, stems.get(name, silence), mix, rate)
-        measured.leaks = diagnostics.leaks(
-            dict(zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False)), parts
-        )
+        sources = dict(zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False))
+        measured.leaks = diagnostics.leaks(sources, parts)
         return measured

@@ -21,10 +21,10 @@ TITLES = {
 SLOW = ("sdr", "sir", "sar")
 READOUTS = {"level": "Level (dBFS)", "share": "Share", "active": "Active", "seconds": "Time (s)"}
 MEANINGS = {
-    "si_sdr": "The true stem against everything else in the result, at any level. Higher is better.",
+    "si_sdr": "How close the result is to the true stem, whatever its level. Higher is better.",
     "si_sdri": "How much SI-SDR the separation gained over the untouched mix.",
-    "sd_sdr": "Like SI-SDR, but a stem that is too loud or too quiet loses too.",
-    "sdr": "The true stem against all errors, in a typical second. Papers on songs report this one.",
+    "sd_sdr": "Like SI-SDR, but a stem that is too loud or too quiet also scores lower.",
+    "sdr": "The ratio of the true stem to all errors, in a typical second. Papers on songs report this one.",
     "sir": "How little of the other players is left.",
     "sar": "How few artefacts were added.",
     "pes": "How loud the result is while its player rests. Lower is better.",

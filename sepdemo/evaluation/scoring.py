@@ -88,12 +88,10 @@ def score_pieces(
             hints = Hints(mode, known if mode == "labels" else ())
             if mode == "visual":
                 own_pictures = picture_files(folder)
-                hints = Hints(
-                    mode,
-                    scene=pictures.scene(known, folder.name)
-                    if pictures and not own_pictures
-                    else read_scene(own_pictures),
-                )
+                if pictures and not own_pictures:
+                    hints = Hints(mode, scene=pictures.scene(known, folder.name))
+                else:
+                    hints = Hints(mode, scene=read_scene(own_pictures))
             condition = hints.condition()
         except SepdemoError as error:
             raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error

@@ -1,4 +1,4 @@
-"""An annotation: a region of the sound, or a box on a picture."""
+"""`Annotation`, the record that every label file holds: a labelled time region, or a labelled box on a picture."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal

@@ -1,4 +1,4 @@
-"""Annotations as JAMS. A tag holds only a time and a label, so the whole records go in the sandbox too."""
+"""Reads and writes JAMS. A tag holds only a time and a label, so the whole annotations also go in the sandbox."""
 
 import io
 import json
@@ -28,7 +28,7 @@ def write_jams(annotations: Sequence[Annotation], title: str, seconds: float) ->
 
 
 def read_jams(text: str, name: str) -> dict[str, Annotation]:
-    """Every tag and segment, by its place in the file."""
+    """Every tag and segment as an annotation, keyed by a description of its place in the file."""
     import jams
 
     found = {}

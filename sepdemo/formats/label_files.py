@@ -1,4 +1,4 @@
-"""Label files, in any of the three formats."""
+"""Reads and writes label files in any of the three formats: CSV, Audacity labels and JAMS."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +21,7 @@ class LabelFile(NamedTuple):
 
 
 def read_label_file(path: Path) -> LabelFile:
-    """The content decides the format. One bad row refuses the whole file."""
+    """Reads a file in whichever format its content has. One bad row is an error for the whole file."""
     try:
         if path.stat().st_size > _LARGEST:
             raise SepdemoError(f"{path.name!r} is over {_LARGEST // 10**6} MB. Give a file of labels, or split it.")
@@ -32,7 +32,8 @@ def read_label_file(path: Path) -> LabelFile:
     except (OSError, ValueError) as error:
         raise SepdemoError(f"Cannot open {str(path)!r}. Check the path.") from error
     text = text.lstrip("\ufeff")
-    return LabelFile((read_jams if text.lstrip().startswith("{") else read_table)(text, path.name), code_page)
+    read = read_jams if text.lstrip().startswith("{") else read_table
+    return LabelFile(read(text, path.name), code_page)
 
 
 def encode_label_file(suffix: str, annotations: Sequence[Annotation], title: str, seconds: float) -> bytes:

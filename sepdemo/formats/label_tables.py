@@ -1,4 +1,4 @@
-"""Annotations as rows of text: CSV with any separator, and Audacity's label files."""
+"""Reads and writes annotations as rows of text: CSV with any separator, and Audacity's label files."""
 
 import csv
 import io
@@ -25,7 +25,10 @@ def write_csv(annotations: Sequence[Annotation]) -> bytes:
 
 
 def write_audacity(annotations: Sequence[Annotation]) -> bytes:
-    """It has one line of text for the label and the note, and no place for boxes or for who made a region."""
+    """Audacity's format joins the label and the note in one text.
+
+    It has no place for boxes, or for a region's source.
+    """
     lines = []
     for each in (each for each in annotations if not each.picture):
         text = " ".join((f"{each.label}: {each.note}" if each.note else each.label).split())
@@ -37,10 +40,10 @@ def write_audacity(annotations: Sequence[Annotation]) -> bytes:
 
 
 def read_table(text: str, name: str) -> dict[str, Annotation]:
-    """By their places in the file. A table without a header is read as Audacity's."""
+    """The annotations, keyed by a description of their lines. A table without a header is read as Audacity's."""
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\x1a\x00")
     try:
-        found = list(_under_header(text) or _without_header(text))
+        found = list(_read_with_header(text) or _read_without_header(text))
     except _BadRow as error:
         raise SepdemoError(f"Line {error.line} of {name!r} {error}. Correct it, and try again.") from error
     return {(place := f"Line {line} of {name!r}"): validate_annotation(fields, place) for line, fields in found}
@@ -53,7 +56,8 @@ class _BadRow(Exception):
 
 
 def _rows(text: str, separator: str, first: int = 1) -> Rows:
-    reader, line = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), first
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = first
     try:
         for cells in reader:
             if any(cell.strip() for cell in cells):
@@ -65,23 +69,25 @@ def _rows(text: str, separator: str, first: int = 1) -> Rows:
         raise _BadRow(line, f"cannot be read ({error})") from error
 
 
-def _column(title: str) -> str:
+def _column_name(title: str) -> str:
     words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", title).casefold())
     key = "_".join(word for word in words if word not in ("time", "s", "sec", "seconds"))
     return _ALIASES.get(key, key)
 
 
-def _under_header(text: str) -> Iterator[tuple[int, dict[str, Any]]] | None:
+def _read_with_header(text: str) -> Iterator[tuple[int, dict[str, Any]]] | None:
     lines = text.split("\n")
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for separator in dict.fromkeys(["\t", ";", ",", *re.findall(r'[^\w"\s]', line[:500]), " "]):
             columns = [
-                _column(title)
+                _column_name(title)
                 for title in next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), ())
             ]
             if set(_REQUIRED) <= set(columns):
                 rows = _rows("\n".join(lines[number + 1 :]), separator, number + 2)
-                return ((at, _fields(columns, cells, at)) for at, cells in rows if list(map(_column, cells)) != columns)
+                return (
+                    (at, _fields(columns, cells, at)) for at, cells in rows if list(map(_column_name, cells)) != columns
+                )
     return None
 
 
@@ -100,7 +106,7 @@ def _fields(columns: list[str], cells: list[str], line: int) -> dict[str, Any]:
     return fields
 
 
-def _without_header(text: str) -> list[tuple[int, dict[str, Any]]]:
+def _read_without_header(text: str) -> list[tuple[int, dict[str, Any]]]:
     found: list[tuple[int, dict[str, Any]]] = []
     separator = next(
         (each for each in ("\t", ";") if each in text), "," if re.search(r"\d,\s*\d[^,\n]*,\s*\D", text) else None

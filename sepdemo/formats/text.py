@@ -1,4 +1,4 @@
-"""Text files as people save them, and tables that spreadsheets open safely."""
+"""Decodes text files in any encoding, and writes CSV that a spreadsheet can open safely."""
 
 import codecs
 import csv
@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",
 }  # fmt: skip
@@ -16,7 +16,7 @@ _FORMULA = r"'*\s*[=+\-@]"
 
 def decode_text(data: bytes) -> tuple[str, str | None]:
     """The text, and its code page if that had to be guessed."""
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
+    if marked := next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None):
         return data.decode(marked), None
     if data.count(0) > len(data) / 4:
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"), None
@@ -26,11 +26,14 @@ def decode_text(data: bytes) -> tuple[str, str | None]:
         repaired = data.decode("utf-8", "replace")
         if len(re.findall("[^\0-\x7f\ufffd]", repaired)) > 2 * repaired.count("\ufffd"):
             raise  # UTF-8 with a damaged byte, which any code page would garble throughout
-        return data.decode(name := _code_page(data)), name
+        return data.decode(name := _guess_code_page(data)), name
 
 
-def _code_page(data: bytes) -> str:
-    """Detection is poor on a few words. So it is not asked about lone accents, nor about what has Russian's shape."""
+def _guess_code_page(data: bytes) -> str:
+    """Guesses a legacy encoding. The detector is poor on a few words, so two common cases are settled first.
+
+    Accents that stand alone mean Western European, and words with the shape of Russian ones mean Cyrillic.
+    """
     from charset_normalizer import from_bytes
 
     if not re.search(rb"[\x80-\xff]{4}", data):
@@ -42,14 +45,15 @@ def _code_page(data: bytes) -> str:
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    """With a BOM for Excel. Text that starts like a formula gets an apostrophe, which `unescape_formula` takes off."""
+    """CSV with a byte order mark, for Excel. Text that starts like a formula is escaped with an apostrophe."""
     text = io.StringIO()
-    guarded = (
+    escaped = (
         [f"'{cell}" if isinstance(cell, str) and re.match(_FORMULA, cell) else cell for cell in row] for row in rows
     )
-    csv.writer(text).writerows(guarded)
+    csv.writer(text).writerows(escaped)
     return text.getvalue().encode("utf-8-sig")
 
 
 def unescape_formula(cell: str) -> str:
+    """Removes the apostrophe that `csv_bytes` adds."""
     return cell[1:] if re.match(f"'{_FORMULA}", cell) else cell

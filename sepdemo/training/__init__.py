@@ -1,1 +1,1 @@
-"""Data synthesis and the training loop. Nothing that separates imports this package."""
+"""The training loop, its recipes, and the data and losses of each model. Only the command line imports this package."""

@@ -39,15 +39,15 @@ def draw_atlas(model: Separator, sounds: Iterable[Sound], seed: int) -> Atlas:
         layout = TSNE(perplexity=min(20, len(found) / 3), metric="cosine", init="random", random_state=seed)
         places = layout.fit_transform(latents)
     examples = [
-        Example(name=name, instrument=sound.instrument, kind=sound.kind, latent=_short(latent), place=_short(place))
+        Example(name=name, instrument=sound.instrument, kind=sound.kind, latent=_rounded(latent), place=_rounded(place))
         for (name, (sound, latent)), place in zip(found.items(), places, strict=True)
     ]
     means = zip(model.sources, model.mean_latents().cpu().numpy(), strict=True)
     return Atlas(
-        means={name: _short(unit(latent)) for name, latent in means},
+        means={name: _rounded(unit(latent)) for name, latent in means},
         examples=tuple(sorted(examples, key=lambda example: (example.instrument, example.name))),
     )
 
 
-def _short(values: np.ndarray) -> Any:
+def _rounded(values: np.ndarray) -> Any:
     return tuple(round(float(value), 4) for value in values)

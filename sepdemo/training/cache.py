@@ -1,4 +1,4 @@
-"""Slow preparation is done once, and kept on disk under a key made from its inputs."""
+"""Caches slowly prepared training data on disk, under a key that is made from its inputs."""
 
 import hashlib
 import os

@@ -1,4 +1,4 @@
-"""Packages that only some recipes need."""
+"""Checks for the optional packages that only some recipes need."""
 
 import importlib.util
 

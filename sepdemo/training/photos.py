@@ -23,19 +23,19 @@ def read_photos(folder: Path) -> tuple[ImageFeatures, Tensor]:
     files = [picture_files(folder / name) for name in PHOTOGRAPHED]
     if not all(files):
         raise SepdemoError(f"{str(folder)!r} lacks photos. Give it a folder for each of: {', '.join(PHOTOGRAPHED)}.")
-    seen = image_features([read_view(file).shown for group in files for file in group])
-    answers = torch.tensor([index for index, group in enumerate(files) for _ in group])
-    return ImageFeatures(*(field.clone() for field in seen)), answers
+    images = image_features([read_view(file).shown for group in files for file in group])
+    classes = torch.tensor([index for index, group in enumerate(files) for _ in group])
+    return ImageFeatures(*(field.clone() for field in images)), classes
 
 
-def fit_head(seen: ImageFeatures, answers: Tensor) -> InstrumentHead:
+def fit_head(images: ImageFeatures, classes: Tensor) -> InstrumentHead:
     head = InstrumentHead()
-    head.typical.copy_(F.normalize(F.one_hot(answers).float().T @ directions(seen.features), dim=-1))
+    head.typical.copy_(F.normalize(F.one_hot(classes).float().T @ directions(images.features), dim=-1))
     optimiser = torch.optim.LBFGS(head.parameters(), max_iter=60, line_search_fn="strong_wolfe")
 
     def loss() -> Tensor:
         optimiser.zero_grad()
-        value = F.cross_entropy(head.logits(seen), answers) + _WEIGHT_DECAY * head.weight.square().sum()
+        value = F.cross_entropy(head.logits(images), classes) + _WEIGHT_DECAY * head.weight.square().sum()
         value.backward()
         return value
 
@@ -47,8 +47,8 @@ def main(data: Path, out: Path) -> None:
     head = fit_head(*read_photos(data / "photos" / "train"))
     with atomic_path(out) as temporary:
         save_file(head.state_dict(), temporary)
-    seen, answers = read_photos(data / "photos" / "dev")
-    print(f"Wrote {out}. Dev photos named rightly: {int((head(seen).argmax(1) == answers).sum())} of {len(answers)}")
+    images, classes = read_photos(data / "photos" / "dev")
+    print(f"Wrote {out}. Dev photos named rightly: {int((head(images).argmax(1) == classes).sum())} of {len(classes)}")
 
 
 if __name__ == "__main__":

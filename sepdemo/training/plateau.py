@@ -1,4 +1,4 @@
-"""The parts of a schedule that wait for the held-out loss to stop falling."""
+"""Reacts when the held-out loss stops falling: it halves the rate, adds a source to the mixes, or stops the run."""
 
 from dataclasses import dataclass
 
@@ -22,4 +22,5 @@ class Plateau:
         elif schedule.stop_after and step - self.best_step >= schedule.stop_after:
             self.stopped = True
         elif schedule.halve_after and step - max(self.best_step, self.halved_step) >= schedule.halve_after:
-            self.halvings, self.halved_step = self.halvings + 1, step
+            self.halvings = self.halvings + 1
+            self.halved_step = step

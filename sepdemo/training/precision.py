@@ -1,4 +1,4 @@
-"""bfloat16, but only where the hardware has it. Emulated, it makes training about ten times slower."""
+"""Uses bfloat16 only where the hardware has it. Emulated, it makes training about ten times slower."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -19,7 +19,7 @@ def mixed_precision(device: torch.device, wanted: bool) -> torch.autocast:
 
 
 def native_precision(device: torch.device) -> AbstractContextManager[Any]:
-    """For Muon, which always asks for bfloat16."""
+    """A context for Muon, which always asks for bfloat16. Without the hardware for that, it stays in float32."""
     return nullcontext() if has_bfloat16(device) else _StayInFloat32()
 
 

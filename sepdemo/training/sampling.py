@@ -1,4 +1,4 @@
-"""Random choices."""
+"""Weighted random choices for drawing training examples."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
@@ -18,7 +18,7 @@ def pick(rng: np.random.Generator, items: Sequence[_T], weights: Iterable[float]
 
 
 class KindSampler:
-    """A recipe's shares of the ways to make an example, without those that the data cannot supply."""
+    """Draws a kind of mix by the recipe's shares, leaving out the kinds that the data cannot supply."""
 
     def __init__(self, shares: Mapping[str, float], possible: Mapping[str, object]) -> None:
         if unknown := shares.keys() - possible.keys():

@@ -1,4 +1,4 @@
-"""What the one training loop needs to know about a model's training."""
+"""`Task`: how one kind of model draws its batches and computes its losses, which is all that the loop needs."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The task that trains each kind of model."""
+"""Picks the `Task` that trains a given model."""
 
 from pathlib import Path
 

@@ -40,7 +40,8 @@ def add_endpoints() -> None:
         *(gr.Number(0, precision=0, label=name, visible=False) for name in ("wiener", "shifts")),
         gr.File(label="regions", visible=False),
     ]
-    stems, report = files("stems"), gr.JSON(label="report", visible=False)
+    stems = files("stems")
+    report = gr.JSON(label="report", visible=False)
 
     def separate(
         mix: str | None,
@@ -62,7 +63,8 @@ def add_endpoints() -> None:
     ) -> tuple[list[str], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
-            sounds, second = read_visitor_sounds(query, query_clips), read_visitor_sounds(towards, towards_clips)
+            sounds = read_visitor_sounds(query, query_clips)
+            second = read_visitor_sounds(towards, towards_clips)
             given = {
                 "labels": labels or combine or regions,
                 "query": sounds or second or alpha or refine,
@@ -84,7 +86,8 @@ def add_endpoints() -> None:
                 spans,
             )
             ensure_cache_space()
-            truth, options = list(map(Path, true_stems or ())), Options(wiener, shifts)
+            truth = list(map(Path, true_stems or ()))
+            options = Options(wiener, shifts)
             job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder())
             written = list(map(str, job.write_stems(ServedFiles(stems).new_folder("stems"))))
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}

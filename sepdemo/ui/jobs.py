@@ -1,4 +1,4 @@
-"""One visitor's request, from uploaded files to stems and readouts. The page and the HTTP API share it."""
+"""One visitor's separation, from uploaded files to stems and readouts. The pages and the HTTP endpoint share it."""
 
 import time
 from collections.abc import Sequence
@@ -33,6 +33,8 @@ _MAX_SOUNDS = 32  # at each end of a query
 
 @dataclass(frozen=True)
 class Job:
+    """A finished separation, with the true stems to score it against, if there are any."""
+
     file_name: str
     mode: str
     separation: Separation
@@ -61,7 +63,8 @@ class Job:
         """The reference metrics, if there are true stems. A query's target is scored against each of them."""
         if self.truth is None:
             return None
-        stems, truth = self.result.stems, self.truth.joined(self.result.stems)
+        stems = self.result.stems
+        truth = self.truth.joined(self.result.stems)
         estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
         scores = score_piece(truth, estimates, bss and fits_bss(self.mix))
         asked = {name: row for name, row in scores.items() if name in stems}
@@ -85,20 +88,22 @@ class Job:
 
 
 def fits_bss(mix: Audio) -> bool:
-    """BSS Eval holds the spectra of whole stems in memory, and takes longer than the clip."""
+    """Whether a mix is short enough for BSS Eval, which holds whole spectra in memory and is slower than real time."""
     return mix.seconds <= (120 if settings().public else 360) and mix.samples.size <= _MAX_BSS_SAMPLES
 
 
 def read_visitor_sounds(texts: Sequence[str] | None, uploads: Sequence[str] | None) -> tuple[Sound, ...]:
-    """Their text is a name or a span, and never a path on the server."""
-    texts, uploads, budget = texts or (), uploads or (), AudioBudget("query's clips")
+    """Parses a visitor's query. Their text is read as a name or a span, and never as a path on the server."""
+    texts = texts or ()
+    uploads = uploads or ()
+    budget = AudioBudget("query's clips")
     if len(texts) + len(uploads) > _MAX_SOUNDS:
         raise SepdemoError(f"A query has {len(texts) + len(uploads)} sounds. Give at most {_MAX_SOUNDS}.")
     return (*(from_text(str(text)) for text in texts if text), *(read_clip(file, budget) for file in uploads))
 
 
 def visitor_frame_files(uploads: Sequence[str] | None, mix: str | None) -> list[str]:
-    """Their pictures, or else the recording itself if it is a video."""
+    """The visitor's pictures, or else the recording itself if it is a video."""
     if not uploads and not (mix and is_video(Path(mix))):
         raise SepdemoError("There is no picture yet. Add one of the players, or use a video as the recording.")
     return list(uploads or [str(mix)])
@@ -125,13 +130,13 @@ def run_job(
     options: Options = DEFAULT_OPTIONS,
     scratch: Path | None = None,
 ) -> Job:
-    """All input is checked before the slow part starts."""
-    models, (mix, truth) = candidate_models(model, hints), read_clip_and_truth(file, true_stems, scratch)
+    """Checks all the input, and only then starts the slow work: choosing a model, fetching it and separating."""
+    models = candidate_models(model, hints)
+    (mix, truth) = read_clip_and_truth(file, true_stems, scratch)
     chosen = choose_model(models, mix)
     chosen.separator.fetch(labelled_progress(report, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()
     separation = Separation(mix, chosen, hints, labelled_progress(report, "Separating"), live, options)
+    seconds = time.perf_counter() - start
     alpha = hints.query.alpha if hints.query else 0.0
-    return Job(
-        Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, time.perf_counter() - start
-    )
+    return Job(Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, seconds)

@@ -1,4 +1,4 @@
-"""`card.json`: what a model is, what it learnt from, and how well it did."""
+"""The schema of `card.json`: what a model is, what it learnt from, and how well it did."""
 
 from typing import Any, Literal
 

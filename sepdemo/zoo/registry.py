@@ -35,7 +35,8 @@ def cards() -> list[Card]:
 
 def load(name: str) -> Model:
     """A model by its name in the zoo, or by the folder that `sepdemo train` wrote."""
-    folders, key = _folders(), name.strip().casefold()
+    folders = _folders()
+    key = name.strip().casefold()
     folder = folders.get(key, Path(name))
     try:
         changed = tuple(file.stat().st_mtime_ns for file in (folder / _CARD, *folder.glob(_WEIGHTS)))
@@ -48,7 +49,7 @@ def load(name: str) -> Model:
 
 
 def as_stored(separator: Separator) -> dict[str, torch.Tensor]:
-    """Its weights in float16, apart from counters and any that would not fit."""
+    """A model's weights as they are saved: in float16, apart from counters and tensors that would overflow."""
     weights = {name: tensor.cpu().contiguous() for name, tensor in separator.state_dict().items()}
     return {name: w.half() if w.is_floating_point() and w.half().isfinite().all() else w for name, w in weights.items()}
 
@@ -77,7 +78,7 @@ def _folders() -> dict[str, Path]:
 
 
 def _card(folder: Path, name: str | None) -> Card:
-    """In the zoo, a model goes by the name of its folder."""
+    """Reads a folder's card. A model in the zoo takes `name`, which is its folder's, in place of the card's own."""
     card = read_record(Card, folder / _CARD)
     return card.model_copy(update={"name": name or card.name})
 

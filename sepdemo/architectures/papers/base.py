@@ -1,4 +1,4 @@
-"""What the papers' models share: one pass of a network takes a mix and a hint to every output."""
+"""The base class of the papers' models, whose networks take a mix and a hint, and give all outputs in one pass."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -51,4 +51,4 @@ class PaperModel(Separator):
 
     @abstractmethod
     def energies(self, features: Tensor) -> Tensor:
-        """(1 + sources,): of a chunk, and of each output when there is no hint."""
+        """The energy of a chunk, and then that of each output when there is no hint: (1 + sources,)."""

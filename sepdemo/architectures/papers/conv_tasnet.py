@@ -24,7 +24,9 @@ class _Block(nn.Module):
 
 
 class ConvTasNet(WaveformModel):
-    sources, modes, channels = SONG, ("none", "labels"), 2
+    sources = SONG
+    modes = ("none", "labels")
+    channels = 2
 
     @validate_call
     def __init__(
@@ -53,6 +55,7 @@ class ConvTasNet(WaveformModel):
         skips = maps.new_zeros(())
         for block in self.blocks:
             residual, skip = block(maps)
-            maps, skips = maps + residual, skips + skip
+            maps = maps + residual
+            skips = skips + skip
         masked = self.masks(skips).unflatten(1, (len(SONG), -1)) * coded[:, None]
         return self.synthesis(masked.flatten(0, 1)).unflatten(0, (-1, len(SONG)))[..., self._stride :]

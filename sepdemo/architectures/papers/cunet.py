@@ -41,12 +41,13 @@ class CUNet(Masker):
         self.combines = combines
         shape = UNetShape(widths, 5, dropouts=[dropout] * 3)
         shape.check(stft.frames, self.cells)
-        self.encoder_layers, self.decoder_layers = Encoder(1, shape), Decoder(1, shape)
+        self.encoder_layers = Encoder(1, shape)
+        self.decoder_layers = Decoder(1, shape)
         sizes = _GENERATOR_WIDTHS[generator, film]
-        steered = {number: width if film == "complex" else 1 for number, width in enumerate(widths)}
+        film_channels = {number: width if film == "complex" else 1 for number, width in enumerate(widths)}
         embedding = _dense if generator == "dense" else _convolutional
         self.control = (
-            None if dedicated else nn.Sequential(*embedding(sizes, dropout), FiLMGenerator(sizes[-1], steered))
+            None if dedicated else nn.Sequential(*embedding(sizes, dropout), FiLMGenerator(sizes[-1], film_channels))
         )
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:

@@ -12,7 +12,9 @@ _KERNEL, _STRIDE = 8, 4
 
 
 class Demucs(WaveformModel):
-    sources, modes, channels = SONG, ("none", "labels"), 2
+    sources = SONG
+    modes = ("none", "labels")
+    channels = 2
 
     @validate_call
     def __init__(
@@ -35,7 +37,8 @@ class Demucs(WaveformModel):
             return [nn.Conv1d(channels, channels * (1 + glu), kernel, padding="same"), nn.GLU(1) if glu else nn.ReLU()]
 
         widths = [width * 2**number for number in range(depth)]
-        self.down, self.up = nn.ModuleList(), nn.ModuleList()
+        self.down = nn.ModuleList()
+        self.up = nn.ModuleList()
         for number, (before, after) in enumerate(zip([self.channels, *widths], widths, strict=False)):
             rewrite = gated(after, 1) if encoder_1x1 else []
             self.down.append(nn.Sequential(nn.Conv1d(before, after, _KERNEL, _STRIDE, 2), nn.ReLU(), *rewrite))
@@ -52,7 +55,8 @@ class Demucs(WaveformModel):
                     layer.weight /= (layer.weight.std() / rescale).sqrt()
 
     def network(self, mix: Tensor, labels: Tensor) -> Tensor:
-        maps, skips = F.pad(mix, (0, -mix.shape[-1] % _STRIDE ** len(self.down))), []
+        maps = F.pad(mix, (0, -mix.shape[-1] % _STRIDE ** len(self.down)))
+        skips = []
         for layer in self.down:
             skips.append(maps := layer(maps))
         if self.lstm is not None:

@@ -1,4 +1,4 @@
-"""The U-Net that three papers build on, and the two ways in which they steer it."""
+"""The U-Net encoder and decoder that three papers share, and their conditioning by FiLM and AdaIN."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -63,7 +63,8 @@ class Encoder(nn.Module):
 
     def forward(self, maps: Tensor, affines: Affines) -> list[Tensor]:
         """(batch, inputs, frames, bins) to the output of every layer."""
-        outputs, maps = [], maps.contiguous(memory_format=torch.channels_last)
+        outputs = []
+        maps = maps.contiguous(memory_format=torch.channels_last)
         for number, layer in enumerate(self.layers):
             maps = F.leaky_relu(film(layer(maps), affines.get(number)), 0.2)
             outputs.append(maps)
@@ -73,11 +74,14 @@ class Encoder(nn.Module):
 class Decoder(nn.Module):
     def __init__(self, outputs: int, shape: UNetShape) -> None:
         super().__init__()
-        self._dropouts, self.layers = shape.dropouts, nn.ModuleList()
+        self._dropouts = shape.dropouts
+        self.layers = nn.ModuleList()
         self.widths = [*reversed(shape.widths[:-1]), outputs]
         for number, (before, after) in enumerate(zip(reversed(shape.widths), self.widths, strict=True)):
-            last, before = number == len(shape.widths) - 1, 2 * before if number else before
-            stride, kernel = shape.outer_stride if last else (2, 2), shape.kernel
+            last = number == len(shape.widths) - 1
+            before = 2 * before if number else before
+            stride = shape.outer_stride if last else (2, 2)
+            kernel = shape.kernel
             if shape.transposed:
                 up: list[nn.Module] = [nn.ConvTranspose2d(before, after, kernel, stride, (kernel - 1) // 2, kernel % 2)]
             else:

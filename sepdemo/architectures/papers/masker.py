@@ -1,4 +1,4 @@
-"""Models that read a magnitude spectrogram and give masks for it."""
+"""The base class of the models that take a magnitude spectrogram and predict masks for it."""
 
 from abc import abstractmethod
 from typing import Literal
@@ -21,7 +21,7 @@ class Spectrogram(Record):
     rate: PositiveInt
     window: int = Field(ge=8, multiple_of=2)
     hop: PositiveInt
-    frames: int = Field(ge=2)  # heard at once
+    frames: int = Field(ge=2)  # in one chunk
     magnitude: Literal["decibels", "log", "linear"] = "decibels"
     log_bins: NonNegativeInt = 0  # the size of a logarithmic frequency axis; 0 keeps the linear one
 
@@ -36,11 +36,16 @@ class Masker(PaperModel):
         super().__init__()
         if stft.hop > 0.75 * stft.window:
             raise ValueError("hop must be at most three quarters of window")
-        self.stft, self.sample_rate, self.grain, self.chunk_grains = stft, stft.rate, stft.hop, stft.frames - 1
-        self.samples, self.bins = self.grain * self.chunk_grains, (stft.window // 2 + 1) // 2 * 2
+        self.stft = stft
+        self.sample_rate = stft.rate
+        self.grain = stft.hop
+        self.chunk_grains = stft.frames - 1
+        self.samples = self.grain * self.chunk_grains
+        self.bins = (stft.window // 2 + 1) // 2 * 2
         self.cells = stft.log_bins or self.bins
         if stft.log_bins:
-            lowest, bins = _LOWEST_HERTZ * stft.window / stft.rate, torch.arange(self.bins)
+            lowest = _LOWEST_HERTZ * stft.window / stft.rate
+            bins = torch.arange(self.bins)
             centres = lowest * ((self.bins - 1) / lowest) ** torch.linspace(0, 1, self.cells)
             distances = (bins.clamp(min=lowest)[:, None] - centres).abs()
             weights = (1 - distances / torch.gradient(centres)[0].clamp(min=1)).clamp(min=0)
@@ -73,7 +78,7 @@ class Masker(PaperModel):
         return logarithm if self.stft.magnitude == "log" else 1 + logarithm * (8.686 / _RANGE)
 
     def extract_features(self, chunk: Tensor) -> Tensor:
-        """(1, frames, bins). Channels are joined by power, so out-of-phase stereo does not cancel."""
+        """The magnitudes (1, frames, bins). Channels are joined by power, so out-of-phase stereo does not cancel."""
         return self.spectrum(chunk).abs().square().mean(0, keepdim=True).sqrt()
 
     def energies(self, features: Tensor) -> Tensor:
@@ -81,7 +86,7 @@ class Masker(PaperModel):
         return torch.cat([features, outputs]).square().sum((1, 2))
 
     def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
-        """(stems, frames, cells)."""
+        """The masks (stems, frames, cells) of the plan's stems, from a chunk's magnitudes (1, frames, bins)."""
         return self(features, plan.hint)[0, self.rows(plan)]
 
     def separate(self, features: Tensor, plan: Plan, chunk: Tensor, rate: int) -> Tensor:

@@ -11,12 +11,13 @@ from .masker import Masker, Spectrogram
 
 LOWEST, NOTES = 24, 80  # MIDI pitches
 
-_KNOTS = 14  # a timbre that changes smoothly with pitch stands in for notes that were never heard
+_KNOTS = 14  # timbre is interpolated over pitch, which covers notes that the training data lacks
 _RAREST = 0.002  # of an instrument's notes; rarer ones are out of its range
 
 
 class NMF(Masker):
-    sources, modes = CHAMBER, ("labels",)
+    sources = CHAMBER
+    modes = ("labels",)
 
     @validate_call
     def __init__(
@@ -72,7 +73,8 @@ class NMF(Masker):
     def _factorise(self, magnitude: Tensor, sources: list[int]) -> Tensor:
         """(frames, bins) to masks (sources, frames, bins). What the templates cannot explain is in no mask."""
         templates, notes = zip(*map(self.templates, sources), strict=True)
-        sizes, basis = [len(each) for each in notes], torch.cat(templates)
+        sizes = [len(each) for each in notes]
+        basis = torch.cat(templates)
         magnitude = magnitude / (magnitude.mean() + 1e-12)
         usage = torch.cat([self.usage[source].softmax(0)[each] for source, each in zip(sources, notes, strict=True)])
         gains = magnitude.sum(1, keepdim=True) * usage / usage.sum()

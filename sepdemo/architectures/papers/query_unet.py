@@ -25,14 +25,15 @@ class QueryNet(nn.Module):
         self.gru = nn.GRU(widths[-1] * (bins >> len(widths)), memory, batch_first=True)
         self.out = nn.Linear(memory, 2 * LATENT)
 
-    def forward(self, picture: Tensor) -> tuple[Tensor, ...]:
+    def forward(self, spectrogram: Tensor) -> tuple[Tensor, ...]:
         """(batch, 1, frames, bins) to the mean and the log variance of its latent, each (batch, LATENT)."""
-        maps = self.layers(picture.contiguous(memory_format=torch.channels_last))
+        maps = self.layers(spectrogram.contiguous(memory_format=torch.channels_last))
         return self.out(self.gru(maps.transpose(1, 2).flatten(2).float())[0][:, -1]).float().chunk(2, -1)
 
 
 class QueryUNet(Masker):
-    sources, modes = SONG, ("labels", "query")
+    sources = SONG
+    modes = ("labels", "query")
     class_latents: Tensor
 
     @validate_call
@@ -52,18 +53,21 @@ class QueryUNet(Masker):
             raise ValueError("the latent needs concatenate or adain")
         shape = UNetShape(widths, 4, "instance", outer_stride=(1 + halve_time_first, 2))
         shape.check(stft.frames, self.cells)
-        self.query_net, self.concatenate = QueryNet(self.cells, query_widths, memory), concatenate
-        self.encoder_layers, self.decoder_layers = Encoder(1 + LATENT * concatenate, shape), Decoder(1, shape)
+        self.query_net = QueryNet(self.cells, query_widths, memory)
+        self.concatenate = concatenate
+        self.encoder_layers = Encoder(1 + LATENT * concatenate, shape)
+        self.decoder_layers = Decoder(1, shape)
         self.adain = FiLMGenerator(LATENT, dict(enumerate(self.decoder_layers.widths[:-1]))) if adain else None
         self.register_buffer("class_latents", torch.eye(len(SONG), LATENT))
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
         """`hint` is latents (batch, LATENT). Only their directions count, so slerp and class means need no lengths."""
-        picture, latent = self.network_input(magnitude), F.normalize(hint, dim=-1) * LATENT**0.5
+        spectrogram = self.network_input(magnitude)
+        latent = F.normalize(hint, dim=-1) * LATENT**0.5
         if self.concatenate:
-            tiled = (latent / LATENT**0.5)[:, None, None].expand(-1, *picture.shape[2:], -1)
-            picture = torch.cat([picture.permute(0, 2, 3, 1), tiled], -1).permute(0, 3, 1, 2)
-        logits = self.decoder_layers(self.encoder_layers(picture, {}), self.adain(latent) if self.adain else {})
+            tiled = (latent / LATENT**0.5)[:, None, None].expand(-1, *spectrogram.shape[2:], -1)
+            spectrogram = torch.cat([spectrogram.permute(0, 2, 3, 1), tiled], -1).permute(0, 3, 1, 2)
+        logits = self.decoder_layers(self.encoder_layers(spectrogram, {}), self.adain(latent) if self.adain else {})
         return logits[:, :, : magnitude.shape[1]].sigmoid()
 
     def hint(self, plan: Plan, condition: Condition) -> Tensor:

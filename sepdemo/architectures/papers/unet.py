@@ -38,17 +38,24 @@ class UNet(Masker):
         if sight and not condition:
             raise ValueError("sight needs a condition")
         self.modes = ("visual",) if sight else ("labels",) if condition else ("none", "labels")
-        self.place, self.binary, self.threshold = condition, masks == "binary", threshold
+        self.place = condition
+        self.binary = masks == "binary"
+        self.threshold = threshold
         shape = UNetShape(widths, 4, transposed=False, dropouts=[dropout] * len(widths))
         shape.check(stft.frames, self.cells)
         heads = [1] * len(CHAMBER) if multi_head else [len(CHAMBER)]
         self.encoder_layers = Encoder(1, shape)
         self.decoders = nn.ModuleList(Decoder(outputs, shape) for outputs in heads)
         self.sight = VisualEncoder(sight) if sight else None
-        context, last = self.sight.width if self.sight else len(CHAMBER), len(widths) - 1
-        steered = {"bottleneck": {last: widths[-1]}, "encoder": dict(enumerate(widths)), "final": {0: len(CHAMBER)}}
-        if condition in steered:
-            self.generator = FiLMGenerator(context, steered[condition])
+        context = self.sight.width if self.sight else len(CHAMBER)
+        last = len(widths) - 1
+        film_channels = {
+            "bottleneck": {last: widths[-1]},
+            "encoder": dict(enumerate(widths)),
+            "final": {0: len(CHAMBER)},
+        }
+        if condition in film_channels:
+            self.generator = FiLMGenerator(context, film_channels[condition])
         elif sight:
             self.classifier = nn.Linear(context, len(CHAMBER))
 
@@ -56,10 +63,10 @@ class UNet(Masker):
         """`hint` is labels (batch, sources), or what `VisualEncoder` takes."""
         context = hint
         if self.sight:
-            players, there = self.sight(hint)
+            players, present = self.sight(hint)
             if self.place == "multiply":
                 players = self.classifier(players).softmax(-1)
-            context = players.masked_fill(~there[..., None], -1).amax(1)
+            context = players.masked_fill(~present[..., None], -1).amax(1)
         affines = self.generator(context) if self.place not in (None, "multiply") else {}
         skips = self.encoder_layers(self.network_input(magnitude), {} if self.place == "final" else affines)
         heads = [decoder(skips, {}) for decoder in self.decoders]
@@ -78,7 +85,8 @@ class UNet(Masker):
 class SoundOfPixels(Masker):
     """That paper's baseline, after Zhao et al.: each player's features weigh the U-Net's maps into one mask."""
 
-    sources, modes = CHAMBER, ("visual",)
+    sources = CHAMBER
+    modes = ("visual",)
 
     @validate_call
     def __init__(
@@ -92,20 +100,19 @@ class SoundOfPixels(Masker):
         super().__init__(stft)
         shape = UNetShape(widths, 4, transposed=False)
         shape.check(stft.frames, self.cells)
-        self.encoder_layers, self.decoder_layers, self.sight = (
-            Encoder(1, shape),
-            Decoder(maps, shape),
-            VisualEncoder(sight),
-        )
+        self.encoder_layers = Encoder(1, shape)
+        self.decoder_layers = Decoder(maps, shape)
+        self.sight = VisualEncoder(sight)
         self.project = nn.Linear(self.sight.width, maps)
-        self.scale, self.bias = nn.Parameter(torch.ones(maps)), nn.Parameter(torch.zeros(1))
+        self.scale = nn.Parameter(torch.ones(maps))
+        self.bias = nn.Parameter(torch.zeros(1))
 
     def forward(self, magnitude: Tensor, hint: Tensor) -> Tensor:
         """There is one output for each player."""
-        players, there = self.sight(hint)
+        players, present = self.sight(hint)
         maps = self.decoder_layers(self.encoder_layers(self.network_input(magnitude), {}), {})
         logits = torch.einsum("bpm,bmtf->bptf", self.project(players).sigmoid() * self.scale, maps) + self.bias
-        return logits.sigmoid() * there[..., None, None]
+        return logits.sigmoid() * present[..., None, None]
 
     def hint(self, plan: Plan, condition: Condition) -> Tensor:
         return self.sight.prepare_players(condition.pictures)
@@ -113,5 +120,5 @@ class SoundOfPixels(Masker):
     def stem_masks(self, features: Tensor, plan: Plan) -> Tensor:
         masks = self(features, plan.hint)[0].round()
         return torch.stack(
-            [masks[[n for n, seat in enumerate(plan.player_stems) if seat == s]].amax(0) for s in plan.stems]
+            [masks[[n for n, stem in enumerate(plan.player_stems) if stem == s]].amax(0) for s in plan.stems]
         )

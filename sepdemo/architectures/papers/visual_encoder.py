@@ -1,4 +1,4 @@
-"""From each player's frames to the context that steers a visual U-Net."""
+"""Encodes each player's video frames as the context vector that conditions a visual U-Net."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -24,11 +24,11 @@ class VisualSettings(Record):
 
 
 class VisualEncoder(nn.Module):
-    def __init__(self, watching: VisualSettings) -> None:
+    def __init__(self, settings: VisualSettings) -> None:
         super().__init__()
-        self.frames, self.width = watching.frames, watching.width
-        self.resnet = networks.blank_resnet() if watching.tune_resnet else None
-        self.lstm = nn.LSTM(FEATURES, self.width, batch_first=True) if watching.pooling == "lstm" else None
+        self.frames, self.width = settings.frames, settings.width
+        self.resnet = networks.blank_resnet() if settings.tune_resnet else None
+        self.lstm = nn.LSTM(FEATURES, self.width, batch_first=True) if settings.pooling == "lstm" else None
         self.register_buffer("_anchor", torch.zeros(()), persistent=False)
 
     def load_pretrained(self) -> None:
@@ -42,18 +42,24 @@ class VisualEncoder(nn.Module):
         return networks.image_features(frames).features.clone()
 
     def prepare_players(self, players: Sequence[Sequence[Image.Image]]) -> Tensor:
-        """A batch of one, from any number of frames of each player. A still picture is seen in every frame."""
-        seen = []
+        """Prepares any number of frames of each player as a batch of one: (1, players, frames, ...).
+
+        A still picture is repeated in every frame.
+        """
+        prepared = []
         for frames in players:
             wanted = ((np.arange(self.frames) + 0.5) * len(frames) / self.frames).astype(int)
             distinct, order = np.unique(wanted, return_inverse=True)
-            seen.append(self.prepare([frames[number] for number in distinct])[order.tolist()])
-        return torch.stack(seen)[None].to(self.get_buffer("_anchor").device)
+            prepared.append(self.prepare([frames[number] for number in distinct])[order.tolist()])
+        return torch.stack(prepared)[None].to(self.get_buffer("_anchor").device)
 
-    def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
-        """(batch, players, frames, ...) to contexts (batch, players, width), and which players are not just zeros."""
-        there = seen.flatten(2).any(-1)
-        features = seen[there]
+    def forward(self, prepared: Tensor) -> tuple[Tensor, Tensor]:
+        """(batch, players, frames, ...) to contexts (batch, players, width), and a mask (batch, players).
+
+        The mask is false for the players that are only zeros, which pad a batch.
+        """
+        present = prepared.flatten(2).any(-1)
+        features = prepared[present]
         if self.resnet is not None:
             features = self.resnet(features.flatten(0, 1)).unflatten(0, features.shape[:2])
         features = 4 * F.normalize(features, dim=-1)  # so that a faint picture steers as much as a clear one
@@ -61,4 +67,4 @@ class VisualEncoder(nn.Module):
             contexts = self.lstm(features)[0][:, -1]
         else:
             contexts = F.adaptive_max_pool1d(features, self.width).amax(1)
-        return contexts.new_zeros(*there.shape, self.width).index_put((there,), contexts), there
+        return contexts.new_zeros(*present.shape, self.width).index_put((present,), contexts), present

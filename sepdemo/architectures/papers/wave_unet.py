@@ -33,19 +33,23 @@ class WaveUNet(WaveformModel):
         super().__init__(rate, samples)
         if down_kernel % 2 == 0 or up_kernel % 2 == 0:
             raise ValueError("kernels must be odd")
-        self.modes, self.labelled = ("labels",) if labelled else ("none", "labels"), labelled
-        self.threshold, self._kernels = threshold, (down_kernel, up_kernel)
+        self.modes = ("labels",) if labelled else ("none", "labels")
+        self.labelled = labelled
+        self.threshold = threshold
+        self._kernels = (down_kernel, up_kernel)
         widths = [growth * number for number in range(1, layers + 2)]
         self.down = nn.ModuleList(nn.Conv1d(a, b, down_kernel) for a, b in zip([1, *widths], widths, strict=False))
         below = [*widths[1:-1], widths[-1] * (len(CHAMBER) if labelled else 1)]
         self.up = nn.ModuleList(nn.Conv1d(a + b, a, up_kernel) for a, b in zip(widths, below, strict=False))
         self.out = nn.Conv1d(growth + 1, len(CHAMBER), 1)
         inputs, outputs = self.lengths(samples)
-        self.samples, self.margin = inputs, (inputs - outputs) // 2
+        self.samples = inputs
+        self.margin = (inputs - outputs) // 2
 
     def lengths(self, wanted: int) -> tuple[int, int]:
         """The shortest input that gives `wanted` samples or more, and what it gives."""
-        (down, up), scale = self._kernels, 2 ** len(self.up)
+        (down, up) = self._kernels
+        scale = 2 ** len(self.up)
         lost = (scale - 1) * up  # each layer up takes n samples to 2n - up
         deepest = -(-(wanted + lost) // scale)
         return (deepest + down - 1) * scale + (scale - 1) * (down - 2), deepest * scale - lost

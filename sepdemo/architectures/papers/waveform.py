@@ -1,4 +1,4 @@
-"""Models that take a waveform and give waveforms."""
+"""The base class of the models that map a waveform straight to waveforms."""
 
 from abc import abstractmethod
 
@@ -23,7 +23,8 @@ class WaveformModel(PaperModel):
         if rate % _GRAINS_PER_SECOND:
             raise ValueError(f"rate must be a multiple of {_GRAINS_PER_SECOND}")
         self.sample_rate, self.samples = rate, samples
-        self.grain, self.chunk_grains = rate // _GRAINS_PER_SECOND, _CHUNK_SECONDS * _GRAINS_PER_SECOND
+        self.grain = rate // _GRAINS_PER_SECOND
+        self.chunk_grains = _CHUNK_SECONDS * _GRAINS_PER_SECOND
 
     @abstractmethod
     def network(self, mix: Tensor, labels: Tensor) -> Tensor:

@@ -1,11 +1,13 @@
-"""The grid that `song` hears: single bins below 1.6 kHz, where pitch matters, and ever wider bands above."""
+"""The input features of `song`, on bands that are single bins below 1.6 kHz, where pitch matters, and wider above."""
 
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
 RATE, WINDOW, HOP = 32000, 2560, 640
-BINS, BANDS, FEATURES = WINDOW // 2, 256, 10
+BINS = WINDOW // 2
+BANDS = 256
+FEATURES = 10
 
 _WIDTHS = torch.cat([torch.ones(BANDS // 2), 1.0277 ** torch.arange(BANDS // 2)])
 _BAND_OF_BIN = torch.bucketize(torch.arange(BINS) + 0.5, _WIDTHS.cumsum(0)).clamp(max=BANDS - 1)
@@ -17,7 +19,7 @@ _RELATIVES = _BAND_OF_BIN[
 
 
 def band_of(hertz: Tensor) -> Tensor:
-    """The top band reaches on past what the network hears."""
+    """The band of each frequency. Those above the network's range fall in the top band."""
     return _BAND_OF_BIN.to(hertz.device)[(hertz * (WINDOW / RATE)).round().long().clamp(max=BINS - 1)]
 
 
@@ -27,7 +29,7 @@ def octaves() -> Tensor:
 
 
 def spread(values: Tensor) -> Tensor:
-    """(..., BANDS) to (..., BINS)."""
+    """Gives each bin its band's value: (..., BANDS) to (..., BINS)."""
     return values[..., _BAND_OF_BIN]
 
 
@@ -45,7 +47,7 @@ def spectrum_of(audio: Tensor) -> Tensor:
 
 
 def power_of(spectrum: Tensor) -> Tensor:
-    """Complex (..., BINS) to (..., BANDS)."""
+    """The power (..., BANDS) of a complex spectrum (..., BINS)."""
     return pool(spectrum.real.square() + spectrum.imag.square())
 
 
@@ -60,15 +62,16 @@ def features(spectrum: Tensor) -> Tensor:
     Channels are joined by power, and phases only ever compared within one, so out-of-phase stereo does not cancel.
     """
     level = levels(power_of(spectrum).sum(0))
-    # The turn of phase between frames gives a partial's exact frequency, and that between bins a hit's exact time.
-    usual = torch.tensor([1, -1j, -1, 1j], device=spectrum.device).repeat(BINS // 4)
-    in_time = F.pad((spectrum[:, 1:] * spectrum[:, :-1].conj()).sum(0) * usual, (0, 0, 1, 0))
+    # The phase step between frames gives a partial's exact frequency, and that between bins a hit's exact time.
+    expected_step = torch.tensor([1, -1j, -1, 1j], device=spectrum.device).repeat(BINS // 4)
+    in_time = F.pad((spectrum[:, 1:] * spectrum[:, :-1].conj()).sum(0) * expected_step, (0, 0, 1, 0))
     in_frequency = F.pad((spectrum[..., 1:] * spectrum[..., :-1].conj()).sum(0), (1, 0))
     phases = []
-    for turn in (in_time, in_frequency):
-        real, imaginary = pool(turn.real), pool(turn.imag)
-        size = torch.hypot(real, imaginary)
-        size = size + 1e-4 * size.mean() + 1e-12
-        phases += [real / size, imaginary / size]
+    for phase_step in (in_time, in_frequency):
+        real = pool(phase_step.real)
+        imaginary = pool(phase_step.imag)
+        magnitude = torch.hypot(real, imaginary)
+        magnitude = magnitude + 1e-4 * magnitude.mean() + 1e-12
+        phases += [real / magnitude, imaginary / magnitude]
     relatives = level[:, _RELATIVES.to(level.device)].unbind(1)
     return torch.stack([level, 2 * (level - level.mean(0)), *relatives, *phases], -1)

@@ -1,4 +1,4 @@
-"""`song`: the band network, put to work on whole recordings."""
+"""`song` as a `Separator`: it turns the band network's outputs into masks on the input."""
 
 from collections.abc import Iterable, Sequence
 
@@ -13,11 +13,15 @@ from ..base import Decoder, Plan, Separator
 from . import bands
 from .network import BandNetwork, Cells
 
-_FEW_ENSEMBLES = 2.75  # the log odds against an ensemble among its training examples, which the network has learnt
+# The network has learnt these log odds against an ensemble from its training examples, so they are added back.
+_ENSEMBLE_PRIOR = 2.75
 
 
 class Song(Separator):
-    sources, modes, sample_rate, grain = SONG, ("none", "labels", "visual", "query"), bands.RATE, bands.HOP
+    sources = SONG
+    modes = ("none", "labels", "visual", "query")
+    sample_rate = bands.RATE
+    grain = bands.HOP
     chunk_grains, overlap = 319, 0.25
 
     def __init__(self, *, frames: int, widths: list[int], depth: int) -> None:
@@ -37,15 +41,19 @@ class Song(Separator):
         return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
 
     def ensemble_odds(self, features: Cells) -> float:
-        return float(features.ensemble) + _FEW_ENSEMBLES
+        return float(features.ensemble) + _ENSEMBLE_PRIOR
 
     def evidence(self, features: Sequence[Cells]) -> dict[str, float]:
-        """Nearly every song has all four stems, so only one that never owns its cells says anything."""
+        """Evidence against each stem that hardly ever dominates a cell.
+
+        Nearly every song has all four, so none is for.
+        """
         owned = torch.stack([(cells.logits[0].float().softmax(-1) > 0.8).float().mean((0, 1)) for cells in features])
         return {name: -AUDIO_EVIDENCE for name, share in zip(SONG, owned.amax(0), strict=True) if share < 0.003}
 
     def separate(self, features: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        spectrum, shares = self._analyse(chunk, rate), features.logits[0].float().permute(2, 0, 1).softmax(0)
+        spectrum = self._mix_spectrum(chunk, rate)
+        shares = features.logits[0].float().permute(2, 0, 1).softmax(0)
         band = bands.band_of(spectrum.hertz)
         return torch.stack([spectrum.masked(shares[SONG.index(name)][:, band]) for name in plan.stems])
 
@@ -56,7 +64,7 @@ class Song(Separator):
         return self.network.class_latents
 
     def decoder(self, features: Cells, chunk: Tensor, rate: int) -> Decoder:
-        spectrum = self._analyse(chunk, rate)
+        spectrum = self._mix_spectrum(chunk, rate)
         band = bands.band_of(spectrum.hertz)
         logits, timbre = (cells.flatten(1, 2).mT.float().contiguous() for cells in (features.logits, features.timbre))
         shares = logits.softmax(1)
@@ -67,7 +75,7 @@ class Song(Separator):
 
         return decode
 
-    def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
+    def _mix_spectrum(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
 
 

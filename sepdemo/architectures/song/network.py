@@ -1,6 +1,6 @@
 """The network of `song`: a shallow U-Net over time and frequency bands, with a recurrent core.
 
-The trunk hears no hint, so its output serves every mode. A latent enters only `match`.
+The trunk takes no hint, so its output serves every mode. A query's latent enters only in `match`.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,8 @@ _STRIDES = ((2, 2), (1, 2), (1, 2))  # in frames and bands, down to each level
 
 
 class Cells(NamedTuple):
+    """The trunk's output. A cell is one band in one frame."""
+
     logits: Tensor  # (batch, frames, BANDS, stems)
     timbre: Tensor  # (batch, frames, BANDS, _TIMBRE): tells apart the sounds within one stem
     ensemble: Tensor  # (batch,): logit that this is chamber music and no song
@@ -28,8 +30,10 @@ class BandNetwork(nn.Module):
         super().__init__()
         if len(widths) != len(_STRIDES):
             raise ValueError(f"widths must have {len(_STRIDES)} numbers")
-        self.stems, core = stems, widths[-1]
-        self.down, self.up = nn.ModuleList(), nn.ModuleList()
+        self.stems = stems
+        core = widths[-1]
+        self.down = nn.ModuleList()
+        self.up = nn.ModuleList()
         for level, (frames, bands) in enumerate(_STRIDES):
             self.down.append(nn.Linear(frames * bands * (widths[level - 1] if level else FEATURES), widths[level]))
             self.up.append(nn.Linear(widths[level], frames * bands * (widths[level - 1] if level else stems + _TIMBRE)))
@@ -75,8 +79,8 @@ class BandNetwork(nn.Module):
         """
         keys = self.query_out(4 * latents).unflatten(-1, (self.stems, -1))
         bias = keys[..., :1] + 5 * (latents @ F.normalize(self.class_latents, dim=-1).T)[..., None] - 2.5
-        fit = (keys[..., 1:].flatten(1, 2) @ timbre).unflatten(1, keys.shape[1:3]) + bias
-        return (fit.sigmoid() * shares[:, None]).sum(2)
+        match_logits = (keys[..., 1:].flatten(1, 2) @ timbre).unflatten(1, keys.shape[1:3]) + bias
+        return (match_logits.sigmoid() * shares[:, None]).sum(2)
 
 
 class _CoreBlock(nn.Module):

@@ -1,4 +1,4 @@
-"""Mixes stems, and says what a model should make of each mix."""
+"""Mixes stems into training batches for the papers' models, each mix with its hint and its targets."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -47,7 +47,7 @@ class Mixer:
                 name: stem for name, stem in self._source.draw(rng, most).items() if rng.random() < self._mixing.keep
             }
             if any(stem.samples.any() for stem in stems.values()):
-                return {name: stem._replace(samples=self._varied(rng, stem.samples)) for name, stem in stems.items()}
+                return {name: stem._replace(samples=self._augmented(rng, stem.samples)) for name, stem in stems.items()}
         raise SepdemoError("The training stems are silent. Check the data folder.")
 
     def batch(self, rng: np.random.Generator, size: int, most: int) -> Batch:
@@ -61,16 +61,18 @@ class Mixer:
             torch.from_numpy(np.stack(mixes)), pad_sequence(list(hints), True), torch.from_numpy(signals), *places.T
         )
 
-    def _varied(self, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
+    def _augmented(self, rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
         gain = rng.uniform(min(self._mixing.gain), max(self._mixing.gain)) / (
             np.abs(samples).max() + 1e-3 if self._mixing.normalise else 1
         )
         if self._mixing.flip:
-            samples, gain = samples[:: rng.choice([1, -1])], gain * rng.choice([1, -1])
+            samples = samples[:: rng.choice([1, -1])]
+            gain = gain * rng.choice([1, -1])
         return samples * np.float32(gain)
 
     def _examples(self, rng: np.random.Generator, stems: dict[str, Stem]) -> Iterator[_Example]:
-        mix, sources = np.sum([stem.samples for stem in stems.values()], 0), self._model.sources
+        mix = np.sum([stem.samples for stem in stems.values()], 0)
+        sources = self._model.sources
         if self._mixing.noise:
             mix += np.float32(self._mixing.noise * mix.std()) * rng.standard_normal(mix.shape, np.float32)
         if isinstance(self._model, CUNet | QueryUNet):

@@ -1,4 +1,4 @@
-"""The losses that a recipe can name. Each is worked out only if it is named."""
+"""The losses that a paper's recipe can name. Each is a function, so that only those that it names are computed."""
 
 from collections.abc import Callable
 
@@ -22,11 +22,12 @@ _OWNED_WEIGHT = 2.0  # of the few cells that a source owns, in the binary cross-
 def waveform_losses(model: WaveformModel, batch: Batch) -> Losses:
     outputs = model(batch.mix, batch.hint).float()
     kept = slice(model.margin, model.margin + outputs.shape[-1])
-    targets, energy = batch.targets[..., kept], batch.mix[..., kept].square().sum((1, 2)) + 1e-9
+    targets = batch.targets[..., kept]
+    energy = batch.mix[..., kept].square().sum((1, 2)) + 1e-9
     errors = outputs[batch.example, batch.output] - targets
     return {
-        "l1": lambda: F.l1_loss(outputs, _everywhere(targets, batch, outputs)),
-        "l2": lambda: F.mse_loss(outputs, _everywhere(targets, batch, outputs)),
+        "l1": lambda: F.l1_loss(outputs, _scatter_targets(targets, batch, outputs)),
+        "l2": lambda: F.mse_loss(outputs, _scatter_targets(targets, batch, outputs)),
         "snr": lambda: _negative_snr(errors.square().sum((1, 2)), targets.square().sum((1, 2)), energy[batch.example]),
         "quiet": lambda: _leak(outputs.square().sum((2, 3)), energy, batch),
     }
@@ -34,11 +35,13 @@ def waveform_losses(model: WaveformModel, batch: Batch) -> Losses:
 
 class _Spectra:
     def __init__(self, model: Masker, batch: Batch) -> None:
-        self.complex_mix, self.complex_targets = model.spectrum(batch.mix[:, 0]), model.spectrum(batch.targets[:, 0])
+        self.complex_mix = model.spectrum(batch.mix[:, 0])
+        self.complex_targets = model.spectrum(batch.targets[:, 0])
         self.power, self.target_power = (
             x.real.square() + x.imag.square() for x in (self.complex_mix, self.complex_targets)
         )
-        self.mix, self.targets = self.power.sqrt(), self.target_power.sqrt()
+        self.mix = self.power.sqrt()
+        self.targets = self.target_power.sqrt()
 
 
 def mask_losses(model: Masker, batch: Batch) -> Losses:
@@ -71,10 +74,11 @@ def _score_masks(model: Masker, batch: Batch, spectra: _Spectra, masks: Tensor) 
 
     def ratios() -> Tensor:
         ideal = model.to_cells(spectra.targets).float() / (model.to_cells(spectra.mix).float()[batch.example] + 1e-9)
-        return _everywhere(ideal.clamp(max=_LARGEST_RATIO), batch, masks)
+        return _scatter_targets(ideal.clamp(max=_LARGEST_RATIO), batch, masks)
 
     def cross_entropy() -> Tensor:
-        owned, guess = ratios() >= 0.5, masks.float().clamp(1e-6, 1 - 1e-6)
+        owned = ratios() >= 0.5
+        guess = masks.float().clamp(1e-6, 1 - 1e-6)
         return -torch.where(owned, _OWNED_WEIGHT * guess.log(), (1 - guess).log()).mean()
 
     def magnitude_error() -> Tensor:
@@ -82,8 +86,11 @@ def _score_masks(model: Masker, batch: Batch, spectra: _Spectra, masks: Tensor) 
         return ((chosen() * mix - spectra.targets).abs() / (mix.amax((1, 2), keepdim=True) + 1e-9)).mean()
 
     def negative_snr() -> Tensor:
-        mask, mix, targets = chosen(), spectra.complex_mix[batch.example], spectra.complex_targets
-        cross, target = mix.real * targets.real + mix.imag * targets.imag, spectra.target_power.sum((1, 2))
+        mask = chosen()
+        mix = spectra.complex_mix[batch.example]
+        targets = spectra.complex_targets
+        cross = mix.real * targets.real + mix.imag * targets.imag
+        target = spectra.target_power.sum((1, 2))
         error = (mask * (mask * spectra.power[batch.example] - 2 * cross)).sum((1, 2)) + target
         return _negative_snr(error.clamp(min=0), target, energy[batch.example])
 
@@ -100,7 +107,7 @@ def _score_masks(model: Masker, batch: Batch, spectra: _Spectra, masks: Tensor) 
     }
 
 
-def _everywhere(targets: Tensor, batch: Batch, like: Tensor) -> Tensor:
+def _scatter_targets(targets: Tensor, batch: Batch, like: Tensor) -> Tensor:
     """(targets, ...) to (batch, outputs, ...), with zeros for the outputs that have none."""
     return targets.new_zeros(like.shape).index_put((batch.example, batch.output), targets)
 

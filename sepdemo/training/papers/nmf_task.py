@@ -1,4 +1,4 @@
-"""Fits NMF's templates to the harmonics of solo recordings."""
+"""The training task of NMF, which fits its templates to the harmonics of solo recordings."""
 
 from collections import defaultdict
 from pathlib import Path

@@ -67,7 +67,8 @@ class PublicDataset:
             names = list(map(str, rng.permutation(list(self._by_instrument))))
             count = most if names[0] in SONG else rng.integers(min(2, most), most + 1)
             return {name: self._excerpt(pick(rng, self._by_instrument[name]), rng.random()) for name in names[:count]}
-        piece, place = pick(rng, self._pieces), rng.random()
+        piece = pick(rng, self._pieces)
+        place = rng.random()
         players = defaultdict(list)
         for name, file in piece:
             players[name].append(self._excerpt(file, place))

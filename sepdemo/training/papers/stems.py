@@ -1,4 +1,4 @@
-"""Stems for the papers' models, made on the fly from a folder like the corpus."""
+"""Synthesises training stems for the papers' models, from the same kind of data folder as the flagships use."""
 
 import math
 from pathlib import Path
@@ -36,7 +36,9 @@ class SynthesisedEnsembles:
     def __init__(self, root: Path, data: Data, form: Format) -> None:
         length = max(2048, math.ceil(form.samples * recordings.RATE / form.rate))
         self._ensembles = load_ensembles(root, data, data.kinds, effects.LEAD_IN + length)
-        self._studio, self._tone, self._form = effects.Studio(np.random.default_rng(0), length), tone_of(data), form
+        self._studio = effects.Studio(np.random.default_rng(0), length)
+        self._tone = tone_of(data)
+        self._form = form
 
     def draw(self, rng: np.random.Generator, most: int) -> dict[str, Stem]:
         parts = [part for part in self._ensembles.draw(rng) if part.instrument in CHAMBER][:most]

@@ -1,4 +1,4 @@
-"""The task of every published system that learns by mixing and separating."""
+"""The training task of all the papers' models but NMF: mix stems, separate them, and score the result."""
 
 import functools
 from collections.abc import Iterator
@@ -27,16 +27,16 @@ from .public_datasets import PublicDataset, find_pieces
 from .stems import Format, Source, SynthesisedEnsembles, SynthesisedSongs
 
 _FIRST_STAGE = 2  # sources
-_AUDITIONS = 200  # mixes drawn for the map and the mean latents
+_ATLAS_DRAWS = 200  # mixes drawn for the map and the mean latents
 
 
 def paper_task(model: PaperModel, recipe: Recipe, root: Path) -> Task:
     schedule, mixing = recipe.schedule, recipe.mixing
     if model.combines and not mixing.several:
         raise SepdemoError("A model that combines labels must be trained on groups. Set `several` under [mixing].")
-    watched = schedule.halve_after or schedule.grow_after or schedule.stop_after
-    sight = getattr(model, "sight", None)
-    player_frames = PlayerFrames(sight, root, mixing.photos) if sight else None
+    needs_held_out = schedule.halve_after or schedule.grow_after or schedule.stop_after
+    visual_encoder = getattr(model, "sight", None)
+    player_frames = PlayerFrames(visual_encoder, root, mixing.photos) if visual_encoder else None
     source = _source(model, recipe, root, held_out=False)
     mixer = Mixer(model, source, mixing, player_frames)
     last_stage = max(0, mixing.most_sources - _FIRST_STAGE) if schedule.grow_after else 0
@@ -59,12 +59,12 @@ def paper_task(model: PaperModel, recipe: Recipe, root: Path) -> Task:
             return {name: known[name]() for name in recipe.loss}
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
-        for _ in range(_AUDITIONS):
+        for _ in range(_ATLAS_DRAWS):
             for name, stem in mixer.stems(rng, mixing.most_sources).items():
                 yield Sound(name, name, stem.origin, Audio(stem.samples, model.sample_rate))
 
     task = Task(functools.partial(draw, mixer), losses, last_stage=last_stage)
-    if watched:  # synthesised mixes never repeat, so fixed ones serve as held out
+    if needs_held_out:  # synthesised mixes never repeat, so fixed ones serve as held out
         unseen = source if recipe.data.layout == "corpus" else _source(model, recipe, root, held_out=True)
         task = task._replace(draw_held_out=functools.partial(draw, Mixer(model, unseen, mixing, player_frames)))
     if isinstance(model, QueryUNet):
@@ -73,7 +73,9 @@ def paper_task(model: PaperModel, recipe: Recipe, root: Path) -> Task:
 
 
 def _source(model: PaperModel, recipe: Recipe, root: Path, held_out: bool) -> Source:
-    data, form, songs = recipe.data, Format(model.sample_rate, model.channels, model.samples), model.sources[0] in SONG
+    data = recipe.data
+    form = Format(model.sample_rate, model.channels, model.samples)
+    songs = model.sources[0] in SONG
     if data.layout == "corpus":
         return (SynthesisedSongs if songs else SynthesisedEnsembles)(root, data, form)
     if songs != (data.layout == "musdb"):

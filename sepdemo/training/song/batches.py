@@ -42,22 +42,25 @@ def clip_length(frames: int) -> int:
 
 
 class SongMixer:
-    """Mixes clips of one length: it takes tracks of LEAD_IN + `length` samples."""
+    """Adds saturation, reverb, EQ and levels to tracks of LEAD_IN + `length` samples, as a mixing engineer might."""
 
     def __init__(self, rng: np.random.Generator, length: int, tone: Tone) -> None:
-        self.length, self._tone, self._octaves = length, tone, bands.octaves().numpy()
+        self.length = length
+        self._tone = tone
+        self._octaves = bands.octaves().numpy()
         self._size = fft.next_fast_len(length + RATE, real=True)  # tails wrap round only into the lead-in
         self._rooms = [room_tail(rng, seconds, self._size, RATE) for seconds in np.geomspace(0.2, 2.5, 32)]
 
     def mix(self, rng: np.random.Generator, song: Arrangement) -> dict[str, Tensor]:
         """The complex spectra (tracks, frames, BINS) of each stem, which add up to the mix."""
-        channel, spread = self._equaliser(rng, 0.5), rng.uniform(1, 5)
+        channel = self._equaliser(rng, 0.5)
+        spread = rng.uniform(1, 5)
         if rng.random() < 0.3:  # a low bit rate, or a recording at 16 kHz
             channel /= 1 + 2 ** np.clip(30 * (self._octaves - rng.choice([7.9, 7.9, 8.4, 8.8])), -30, 30)
         stems = {}
         for name, tracks in song.items():
             wet = rng.uniform(0.05, 0.7) * (rng.random() < _REVERB.get(name, 0))
-            dry = np.stack([self._squash(rng, track) for track in tracks])
+            dry = np.stack([self._saturate(rng, track) for track in tracks])
             if name == "other":
                 dry *= (10 ** rng.normal(0, 0.15, len(dry)) / (dry.std(-1) + 0.01)).astype(np.float32)[:, None]
             if wet:
@@ -70,7 +73,7 @@ class SongMixer:
             stems[name] = spectra * bands.spread(gain * curves)[:, None]
         return stems
 
-    def _squash(self, rng: np.random.Generator, track: Track) -> np.ndarray:
+    def _saturate(self, rng: np.random.Generator, track: Track) -> np.ndarray:
         """Saturation, which does to the envelope much what a compressor does."""
         if rng.random() > 0.3:
             return track.samples
@@ -79,7 +82,8 @@ class SongMixer:
 
     def _equaliser(self, rng: np.random.Generator, strength: float) -> np.ndarray:
         """Gains (BANDS,): a broad curve, narrower bumps, and a slope of the treble."""
-        colour, tilt = strength * self._tone.colour, strength * self._tone.tilt
+        colour = strength * self._tone.colour
+        tilt = strength * self._tone.tilt
         curve = np.interp(self._octaves, np.linspace(0, 9, 8), rng.normal(0, colour, 8))
         curve += np.interp(self._octaves, np.linspace(0, 9, 30), rng.normal(0, 0.4 * colour, 30))
         curve += rng.normal(0, tilt) * np.clip(self._octaves - rng.uniform(3, 7), 0, 4)
@@ -107,22 +111,28 @@ def _example(rng: np.random.Generator, stems: dict[str, Tensor]) -> Batch:
     masks = {name: ideal_mask(whole) for name, whole in wholes.items()}
     powers = {name: bands.power_of(whole) * limit**2 for name, whole in wholes.items()}
     covered = {stem for name in stems for stem in _COVERS[name]}
-    members, target_power = torch.zeros(len(SONG), len(SONG)), torch.zeros(len(SONG))
+    members = torch.zeros(len(SONG), len(SONG))
+    target_power = torch.zeros(len(SONG))
     ideal = torch.zeros(len(SONG), len(power), BANDS)
     for target, name in enumerate([*stems, *(stem for stem in SONG if stem not in covered)]):
         members[target, [SONG.index(stem) for stem in _COVERS[name]]] = 1
         if name in stems:
-            ideal[target], target_power[target] = masks[name], powers[name].mean()
+            ideal[target] = masks[name]
+            target_power[target] = powers[name].mean()
 
     sound_power, sound_ideal, stem_ideal = torch.zeros(3, SOUNDS, len(power), BANDS)
     sound_stem = torch.full((SOUNDS,), -1)
-    heard = [name for name in stems if name in SONG and powers[name].sum() > 0.01 * (power * limit**2).sum()]
-    for slot, name in enumerate(map(str, rng.permutation(heard)[:SOUNDS])):
-        sound_stem[slot], stem_ideal[slot] = SONG.index(name), masks[name]
-        sound_power[slot], sound_ideal[slot] = powers[name], masks[name]
+    audible = [name for name in stems if name in SONG and powers[name].sum() > 0.01 * (power * limit**2).sum()]
+    for slot, name in enumerate(map(str, rng.permutation(audible)[:SOUNDS])):
+        sound_stem[slot] = SONG.index(name)
+        stem_ideal[slot] = masks[name]
+        sound_power[slot] = powers[name]
+        sound_ideal[slot] = masks[name]
         if len(stems[name]) > 1 and rng.random() < 0.6:
             track = stems[name][int(rng.integers(len(stems[name])))]
-            sound_power[slot], sound_ideal[slot] = bands.power_of(track), ideal_mask(track)
-    features, ensemble = bands.features((mix * limit)[None]), torch.tensor(float(PITCHED in stems))
+            sound_power[slot] = bands.power_of(track)
+            sound_ideal[slot] = ideal_mask(track)
+    features = bands.features((mix * limit)[None])
+    ensemble = torch.tensor(float(PITCHED in stems))
     targets = (members, ideal, target_power)
     return Batch(features, power * limit**2, *targets, ensemble, sound_power, sound_ideal, sound_stem, stem_ideal)

@@ -1,4 +1,4 @@
-"""One pass that trains every head of `song`."""
+"""The losses of `song`'s masks, its ensemble detector and its latent head, from one forward pass."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,7 @@ from ..latents import blend_with_neighbours
 from .batches import Batch
 
 _FLOOR = 0.003  # of the mix's power: errors below it hardly count
-_EVERY = 3  # the latent head learns from one frame in so many
+_FRAME_STRIDE = 3  # the latent head learns from one frame in so many
 
 
 def song_losses(
@@ -21,18 +21,21 @@ def song_losses(
     cells = network(batch.features)
     with torch.autocast(noise.device.type, enabled=False):
         logits = cells.logits.permute(0, 3, 1, 2).float().contiguous()
-        timbre = cells.timbre[:, ::_EVERY].flatten(1, 2).mT.float()
+        timbre = cells.timbre[:, ::_FRAME_STRIDE].flatten(1, 2).mT.float()
         return {
             **score_masks(batch, logits),
             "ensemble": F.binary_cross_entropy_with_logits(cells.ensemble, batch.ensemble),
-            **_query_losses(network, batch, logits.detach()[:, :, ::_EVERY].flatten(2).softmax(1), timbre, noise),
+            **_query_losses(
+                network, batch, logits.detach()[:, :, ::_FRAME_STRIDE].flatten(2).softmax(1), timbre, noise
+            ),
         }
 
 
 def mask_losses(batch: Batch, logits: Tensor) -> dict[str, Tensor]:
     """Negative SNR in dB with a floor, and an error that counts the quiet bands, which are heard but hold no energy."""
     masks = (batch.members[..., None, None] * logits.softmax(1)[:, None]).sum(2)
-    power, used = batch.power[:, None], batch.members.amax(2)
+    power = batch.power[:, None]
+    used = batch.members.amax(2)
     # |mask * mix - stem|², expanded so that no complex number or inverse transform is needed.
     error = (power * masks * (masks - 2 * batch.ideal)).mean((2, 3)) + batch.target_power
     floor = _FLOOR * power.mean((2, 3)) + 1e-12
@@ -46,22 +49,29 @@ def mask_losses(batch: Batch, logits: Tensor) -> dict[str, Tensor]:
 def _query_losses(
     network: BandNetwork, batch: Batch, shares: Tensor, timbre: Tensor, noise: Tensor
 ) -> dict[str, Tensor]:
-    """A sound's latent asks for that sound, a mean for its whole stem, and one on the arc between two for a blend."""
-    heard, stems = (batch.sound_stem >= 0).float(), batch.sound_stem.clamp(min=0)
+    """Trains the query encoder and the latent head.
+
+    A sound's own latent should select that sound, a stem's mean latent the whole stem, and a latent between two a blend
+    of both.
+    """
+    audible = (batch.sound_stem >= 0).float()
+    stems = batch.sound_stem.clamp(min=0)
     centres = F.normalize(network.class_latents, dim=-1)
     latents = network.encode(batch.sound_power[:, :, : batch.power.shape[1] // 2 + 1])
-    mistaken = F.cross_entropy(8 * (latents @ centres.T).mT, stems, reduction="none")
+    misclassified = F.cross_entropy(8 * (latents @ centres.T).mT, stems, reduction="none")
     off_centre = 1 - (latents.detach() * centres[stems]).sum(-1)
 
     own = noise[..., :1] > 0.35
     queries, alpha = blend_with_neighbours(torch.where(own, latents, centres[stems].detach()), noise[..., 1:])
-    asked = torch.where(own[..., None], batch.sound_ideal, batch.stem_ideal)[:, :, ::_EVERY].flatten(2).clamp(0, 1)
+    asked = (
+        torch.where(own[..., None], batch.sound_ideal, batch.stem_ideal)[:, :, ::_FRAME_STRIDE].flatten(2).clamp(0, 1)
+    )
     wanted = (1 - alpha) * asked + alpha * asked.roll(1, 1)
-    counted = heard * torch.where(alpha[..., 0] > 0, heard.roll(1, 1), 1)
-    power = batch.power[:, None, ::_EVERY].flatten(2)
+    counted = audible * torch.where(alpha[..., 0] > 0, audible.roll(1, 1), 1)
+    power = batch.power[:, None, ::_FRAME_STRIDE].flatten(2)
     error = (power * (network.match(shares, timbre, queries) - wanted).square()).mean(-1)
     size = (power * wanted.square()).mean(-1) + _FLOOR * power.mean(-1) + 1e-12
     return {
-        "latent": ((mistaken + off_centre) * heard).sum() / (heard.sum() + 1e-3),
+        "latent": ((misclassified + off_centre) * audible).sum() / (audible.sum() + 1e-3),
         "query": (10 * torch.log10(error / size + 0.1) * counted).sum() / (counted.sum() + 1e-3),
     }

@@ -1,4 +1,4 @@
-"""The raw material of `song`'s training mixes: stems, notes and drum hits, each at its own rate."""
+"""Loads the raw material of `song`'s training mixes: stems, notes and drum hits, each at its own rate."""
 
 import glob
 import json
@@ -123,7 +123,8 @@ def _trimmed(sample: Sample) -> Sample:
     """Notes and hits start at their attack."""
     samples = sample.samples / np.abs(sample.samples).max()
     if sample.pitch or sample.kind in DRUM_KINDS:
-        first, last = np.argmax(np.abs(samples) > 0.03), np.flatnonzero(np.abs(samples) > 1e-3)[-1]
+        first = np.argmax(np.abs(samples) > 0.03)
+        last = np.flatnonzero(np.abs(samples) > 1e-3)[-1]
         samples = samples[max(0, first - 32) : last + 8][: None if sample.pitch else int(_LONGEST_HIT * sample.rate)]
     return sample._replace(samples=samples * PEAK)
 

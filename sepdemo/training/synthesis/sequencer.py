@@ -61,11 +61,13 @@ class Sequencer:
     def drums(self, rng: np.random.Generator, groove: Groove) -> list[Track]:
         """Up to three tracks: the kick, the cymbals, and the drums in between."""
         tracks: dict[str, Track] = {}
-        loose, speed = rng.uniform(0, 0.008) * RATE, 2 ** rng.normal(0, 0.13)
+        loose = rng.uniform(0, 0.008) * RATE
+        speed = 2 ** rng.normal(0, 0.13)
         for kind, (chance, gain) in _PLAYED.items():
             if kind not in self._players or rng.random() > chance:
                 continue
-            hits, name = self._player(rng, kind), {"cymbal": "hi-hat", "tom": "snare", "percussion": "snare"}.get(kind)
+            hits = self._player(rng, kind)
+            name = {"cymbal": "hi-hat", "tom": "snare", "percussion": "snare"}.get(kind)
             track = tracks.setdefault(name or kind, Track(kind, hits[0].group, np.zeros(self.length, np.float32)))
             chances = np.resize(pick(rng, _GROOVES[kind], (3, 1, 1)[: len(_GROOVES[kind])]), len(groove.times))
             pattern = np.resize(rng.random(pick(rng, (8, 16, 32))), len(chances)) < chances
@@ -82,7 +84,8 @@ class Sequencer:
     def bass(self, rng: np.random.Generator, groove: Groove) -> list[Track]:
         if "bass" not in self._players:
             return []
-        low, wander = rng.uniform(26, 37), rng.uniform(0, 0.7)
+        low = rng.uniform(26, 37)
+        wander = rng.uniform(0, 0.7)
 
         def pitches(chord: np.ndarray, number: int) -> Sequence[float]:
             step = pick(rng, (chord[1] - chord[0], 7, 7, 12, -5, -2)) if rng.random() < wander else 0
@@ -125,7 +128,8 @@ class Sequencer:
         ring: float = 1,
     ) -> Track:  # fmt: skip
         """Plays `pitches(chord, number)` about every `spacing` sixteenths."""
-        notes, out = self._player(rng, kind), np.zeros(self.length, np.float32)
+        notes = self._player(rng, kind)
+        out = np.zeros(self.length, np.float32)
         recorded = np.array([note.pitch for note in notes])
         bar = rng.random(16) < np.where(np.arange(16) % spacing, 0.04, rng.uniform(0.6, 1.2))
         bar[0] = True
@@ -135,7 +139,8 @@ class Sequencer:
         loose = RATE * rng.uniform(0, 0.01)
         for number, (index, following) in enumerate(itertools.pairwise(onsets)):
             start = groove.times[index] + rng.normal(0, loose)
-            held, gain = ring * legato * (groove.times[following] - groove.times[index]), rng.uniform(0.6, 1)
+            held = ring * legato * (groove.times[following] - groove.times[index])
+            gain = rng.uniform(0.6, 1)
             if -held - fade < start < self.length:
                 for order, pitch in enumerate(pitches(groove.chords[index], number)):
                     note = notes[np.argmin(np.abs(recorded - pitch) + 3 * rng.random(len(notes)))]
@@ -166,7 +171,10 @@ def _resample_into(
     for offset in range(max(0, -start), int(min(end, len(out) - start))):
         position = 1 + offset * step
         index = int(position)
-        a, b, c, d = float(source[index - 1]), float(source[index]), float(source[index + 1]), float(source[index + 2])
+        a = float(source[index - 1])
+        b = float(source[index])
+        c = float(source[index + 1])
+        d = float(source[index + 2])
         x = position - index
         value = b + 0.5 * x * (c - a + x * (2 * a - 5 * b + 4 * c - d + x * (3 * (b - c) + d - a)))
         out[start + offset] += gain * value * (1.0 if offset < end - fade else ((end - offset) / fade) ** 2)

@@ -33,8 +33,10 @@ class Songs:
     def __init__(self, material: Material, kinds: Mapping[str, float], length: int) -> None:
         self.length, self._ensembles = length, material.ensembles
         self._sequencer = Sequencer(material.instruments, length)
-        self._songs, self._karaoke = _by("group", material.songs), _by("group", material.karaoke)
-        self._stems, karaoke = _by("kind", material.songs), _by("kind", material.karaoke)
+        self._songs = _group_by("group", material.songs)
+        self._karaoke = _group_by("group", material.karaoke)
+        self._stems = _group_by("kind", material.songs)
+        karaoke = _group_by("kind", material.karaoke)
         self._backings = karaoke[ACCOMPANIMENT]
         singers = ((karaoke["vocals"], 5), (material.singing, 3), (self._stems["vocals"], 1.5))
         self._singers = [(samples, weight) for samples, weight in singers if samples]
@@ -51,7 +53,8 @@ class Songs:
 
     def band(self, rng: np.random.Generator) -> Arrangement:
         """Each stem is sequenced, or real from any song, or left out."""
-        play, groove = self._sequencer, self._sequencer.groove(rng)
+        play = self._sequencer
+        groove = self._sequencer.groove(rng)
         song = {"vocals": self._singer(rng) if rng.random() < 0.75 else []}
         for name, sequence in (("drums", play.drums), ("bass", play.bass), ("other", play.backing)):
             if rng.random() < 0.88:
@@ -72,7 +75,8 @@ class Songs:
 
     def karaoke(self, rng: np.random.Generator) -> Arrangement:
         """A finished accompaniment with its own singer, with another, or with none."""
-        song, style = self._together(rng, self._karaoke[pick(rng, self._backings).group]), rng.random()
+        song = self._together(rng, self._karaoke[pick(rng, self._backings).group])
+        style = rng.random()
         if style > 0.45:
             song["vocals"] = self._singer(rng) if style < 0.93 else []
         return {name: tracks for name, tracks in song.items() if name in ("vocals", ACCOMPANIMENT)}
@@ -95,7 +99,8 @@ class Songs:
         position, speed = self._place(rng, sample)
         lead = excerpt(sample, position, speed, self.length)
         if rng.random() < 0.15:  # a double, a harmony or an echo
-            interval, lag = pick(rng, (0.08, -0.08, 0, 3, 4, -5)), rng.uniform(0.01, 0.3)
+            interval = pick(rng, (0.08, -0.08, 0, 3, 4, -5))
+            lag = rng.uniform(0.01, 0.3)
             second = excerpt(sample, position - lag, speed * 2 ** (interval / 12), self.length)
             lead.samples[:] += rng.uniform(0.2, 0.8) * second.samples
         return [lead]
@@ -114,7 +119,7 @@ class Songs:
         return rng.uniform(-0.3, max(0, len(sample.samples) / sample.rate - speed * self.length / RATE) + 0.3), speed
 
 
-def _by(field: str, samples: list[Sample]) -> dict[str, list[Sample]]:
+def _group_by(field: str, samples: list[Sample]) -> dict[str, list[Sample]]:
     groups = defaultdict(list)
     for sample in samples:
         groups[getattr(sample, field)].append(sample)

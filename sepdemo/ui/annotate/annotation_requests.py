@@ -1,4 +1,4 @@
-"""The Annotate page's quick requests."""
+"""Answers the Annotate page's quick requests, which skip the queue: opening, editing, exporting and deleting clips."""
 
 import base64
 import functools
@@ -27,7 +27,7 @@ from ..shared.script_requests import Actions, request_panel
 from ..shared.served_files import ServedFiles
 from ..shared.views import render
 
-_MAX_SHELVES = 500
+_MAX_SERVED = 500
 
 
 class AnnotationRequests:
@@ -52,14 +52,17 @@ class AnnotationRequests:
         ]
         page = render("annotate/editor.html", most_mb=settings().max_upload_mb)
         self.panel = request_panel("desk", page, scripts, actions)
-        self._shelves = LruCache[ServedFiles](_MAX_SHELVES, ServedFiles.clear)  # by clip, or by owner for a data set
+        self._served_by_key = LruCache[ServedFiles](
+            _MAX_SERVED, ServedFiles.clear
+        )  # by clip, or by owner for a data set
 
-    def _shelf(self, key: str) -> ServedFiles:
-        return self._shelves.setdefault(key, ServedFiles(self.panel))
+    def _served(self, key: str) -> ServedFiles:
+        return self._served_by_key.setdefault(key, ServedFiles(self.panel))
 
     def _preview(self, library: Library, clip: str) -> Path:
-        """The browser gets copies at addresses that nobody can guess, and never the data folder."""
-        recording, path = library.recording(clip), self._shelf(clip).fixed_path("preview.wav")
+        """The clip's playable copy in the cache, made on first use. The data folder itself is never served."""
+        recording = library.recording(clip)
+        path = self._served(clip).fixed_path("preview.wav")
         if not path.exists():
             with work_slot(), tempfile.TemporaryDirectory(dir=path.parent) as scratch:  # another tab may be reading it
                 samples, rate = read_audio(recording, path.parent)
@@ -67,7 +70,8 @@ class AnnotationRequests:
         return path
 
     def _open(self, library: Library, clip: str) -> dict[str, Any]:
-        preview, served = self._preview(library, clip), self._shelf(clip)
+        preview = self._preview(library, clip)
+        served = self._served(clip)
         info = soundfile.info(preview)
         pictures = [
             {
@@ -81,7 +85,7 @@ class AnnotationRequests:
             "annotations": {key: each.model_dump() for key, each in library.annotations(clip).items()},
             "audio": served.publish(preview),
             "format": {"rate": info.samplerate, "channels": info.channels, "length": info.frames},
-            "ticks": list(_scale(preview).ticks.items()),
+            "ticks": list(_spectrograms(preview).ticks.items()),
             "pictures": pictures,
             "video": is_video(library.recording(clip)),
         }
@@ -92,19 +96,20 @@ class AnnotationRequests:
         first = min(max(0, round(start * rate)), samples.shape[1] - 1)
         samples = samples[:, first : first + max(1, round((end - start) * rate))]
         with tempfile.TemporaryDirectory() as scratch:
-            picture = _scale(preview).draw(samples, Path(scratch, "view.png")).read_bytes()
+            picture = _spectrograms(preview).draw(samples, Path(scratch, "view.png")).read_bytes()
         return {"address": f"data:image/png;base64,{base64.b64encode(picture).decode()}"}
 
     def _labels(self, library: Library, clip: str, suffix: str) -> dict[str, str]:
-        entry, annotations = library.clip(clip), list(library.annotations(clip).values())
+        entry = library.clip(clip)
+        annotations = list(library.annotations(clip).values())
         if suffix not in SUFFIXES:
             raise SepdemoError(f"There is no such format. Choose from: {', '.join(SUFFIXES)}.")
-        file = self._shelf(clip).new_folder("labels") / f"{safe_name(entry.name)}.{suffix}"
+        file = self._served(clip).new_folder("labels") / f"{safe_name(entry.name)}.{suffix}"
         file.write_bytes(encode_label_file(suffix, annotations, entry.name, entry.seconds))
-        return {"address": self._shelf(clip).publish(file), "name": file.name}
+        return {"address": self._served(clip).publish(file), "name": file.name}
 
     def _dataset(self, library: Library) -> dict[str, str]:
-        served = self._shelf(library.owner)
+        served = self._served(library.owner)
         with work_slot(), tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
             write_dataset(Path(scratch), [library])
             file = Path(shutil.make_archive(str(served.new_folder("sets") / "sepdemo-data"), "zip", scratch))
@@ -120,9 +125,9 @@ class AnnotationRequests:
 
     def _clear(self, *keys: str) -> None:
         for key in keys:
-            self._shelves.drop(key)
+            self._served_by_key.drop(key)
 
 
 @functools.lru_cache(maxsize=256)
-def _scale(preview: Path) -> Spectrograms:
+def _spectrograms(preview: Path) -> Spectrograms:
     return Spectrograms(*read_preview(preview))

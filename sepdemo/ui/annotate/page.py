@@ -1,4 +1,4 @@
-"""The Annotate page, and its slow requests, which wait in the queue with other separations."""
+"""Lays out the Annotate page, and handles its slow requests, which wait in the same queue as separations."""
 
 import functools
 import io
@@ -55,19 +55,22 @@ class AnnotatePage:
         with gr.Row(elem_classes="sep-status-row"):
             self._status = panel("annotate-status", message("Add clips, mark who plays when, and separate with that."))
             stop = gr.Button("Cancel the task", size="sm", scale=0, min_width=130)
-        desk, self._opened = AnnotationRequests().panel, gr.Textbox(visible=False)
-        self._stems, self._scores = mixer_panel("annotated"), panel("annotated-scores")
-        inputs, outputs = {*clip.inputs, model}, [self._status, self._opened, self._stems, self._scores]
+        editor = AnnotationRequests().panel
+        self._opened = gr.Textbox(visible=False)
+        self._stems = mixer_panel("annotated")
+        self._scores = panel("annotated-scores")
+        inputs = {*clip.inputs, model}
+        outputs = [self._status, self._opened, self._stems, self._scores]
         options = {"trigger_mode": "multiple", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         worked = "clip => { document.dispatchEvent(new CustomEvent('sep-worked', { detail: clip })); }"
-        run = desk.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
+        run = editor.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
         run.then(None, self._opened, js=worked, **PRIVATE)
         stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
 
     def _work(self, values: Values, event: gr.EventData, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         actions: Actions = {
             "add": self._add,
-            "adopt": functools.partial(self._adopt, values),
+            "adopt": functools.partial(self._add_current, values),
             "import": self._import,
             "picture": self._picture,
             "frame": _frame,
@@ -88,7 +91,8 @@ class AnnotatePage:
 
     def _uploaded(self, files: Any) -> list[Path]:
         """A script names its uploads by path, so any path outside Gradio's own folder is refused."""
-        paths, root = [Path(str(file)).resolve() for file in files], Path(self._status.GRADIO_CACHE).resolve()
+        paths = [Path(str(file)).resolve() for file in files]
+        root = Path(self._status.GRADIO_CACHE).resolve()
         if not paths or not all(path.is_relative_to(root) and path.is_file() for path in paths):
             raise SepdemoError("That upload is not on the server. Upload it again.")
         return paths
@@ -104,12 +108,13 @@ class AnnotatePage:
         text = " ".join([f"Added {len(added)} of {len(files)} clips.", *problems])
         return _Outcome(text, "warning" if problems else "note", added[0] if added else "")
 
-    def _adopt(self, values: Values, library: Library) -> _Outcome:
+    def _add_current(self, values: Values, library: Library) -> _Outcome:
         clip = self._clip.add_to_library(values, library)
         return _Outcome(f"Added {clip.name}.", clip=clip.id)
 
     def _import(self, library: Library, clip: str, files: Any) -> _Outcome:
-        found, seconds = read_label_file(self._uploaded(files)[0]), library.clip(clip).seconds
+        found = read_label_file(self._uploaded(files)[0])
+        seconds = library.clip(clip).seconds
         if late := [place for place, each in found.annotations.items() if each.start > seconds]:
             raise SepdemoError(
                 f"{late[0]} starts after the clip ends at {seconds:.1f} s. Check that it is this clip's."
@@ -131,7 +136,7 @@ def _frame(library: Library, clip: str, time: float, report: Report) -> _Outcome
 
 
 def _add_view(library: Library, clip: str, view: View, time: float, report: Report) -> _Outcome:
-    """It can be marked by hand even if the networks for pictures are not at hand."""
+    """Stores a picture and proposes its players. If the vision networks cannot load, the picture is still stored."""
     if view.name in library.attachments(clip, "picture"):
         raise SepdemoError(f"This clip has a picture called {view.name!r} already. Rename the new one.")
     view.shown.save(jpeg := io.BytesIO(), "JPEG", quality=92)
@@ -143,7 +148,7 @@ def _add_view(library: Library, clip: str, view: View, time: float, report: Repo
     common = {"start": time, "end": time, "picture": view.name, "source": "model", "accepted": False}
     boxes = (common | {"label": each.likeliest} | dict(zip(EDGES, each.box, strict=True)) for each in players)
     count = library.add(clip, map(Annotation.model_validate, boxes))
-    return _Outcome(f"Added the picture, and proposed {_count(count, 'player')}. Drag on it to mark another.")
+    return _Outcome(f"Added the picture, and proposed {_counted(count, 'player')}. Drag on it to mark another.")
 
 
 def _run(library: Library, clip: str, model: str, hints: Hints, report: Report) -> Job:
@@ -162,7 +167,7 @@ def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcom
         if not any(old.label == each.label and old.start < each.end and each.start < old.end for old in settled)
     ]
     return _Outcome(
-        f"{job.result.model} proposed {_count(library.add(clip, proposals), 'region')}. Accept or correct them."
+        f"{job.result.model} proposed {_counted(library.add(clip, proposals), 'region')}. Accept or correct them."
     )
 
 
@@ -178,8 +183,10 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
         library.keep_estimates(clip, stems, job.result.model)
     except SepdemoError as error:
         return _Outcome(f"The stems are below, but are not stored with the clip. {error}", "warning", job=job)
-    unused = f" Left out {len(spans) - len(regions)} as only proposed, or as no instrument."
-    return _Outcome(f"Separated with {_count(len(regions), 'region')}.{unused * (len(spans) > len(regions))}", job=job)
+    text = f"Separated with {_counted(len(regions), 'region')}."
+    if len(spans) > len(regions):
+        text += f" Left out {len(spans) - len(regions)} that nobody has accepted, or that name no instrument."
+    return _Outcome(text, job=job)
 
 
 def _query(library: Library, clip: str, start: float, end: float, model: str, report: Report) -> _Outcome:
@@ -188,5 +195,5 @@ def _query(library: Library, clip: str, start: float, end: float, model: str, re
     return _Outcome(f"Separated what sounds like the region from {start:.1f} to {end:.1f} s.", job=job)
 
 
-def _count(number: int, thing: str) -> str:
+def _counted(number: int, thing: str) -> str:
     return f"{number} {thing}{'s' * (number != 1)}"

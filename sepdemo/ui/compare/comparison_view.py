@@ -26,10 +26,8 @@ class ComparisonView:
     def __init__(self, comparison: Comparison, file_name: str, served: ServedFiles) -> None:
         self._comparison, self._name, self._shelf = comparison, file_name, served
         self._true = comparison.truth.stems if comparison.truth else {}
-        self._folder, self._tracks = (
-            served.new_folder("sounds"),
-            Tracks(comparison.mix, served, self._true.values(), 1.3),
-        )
+        self._folder = served.new_folder("sounds")
+        self._tracks = Tracks(comparison.mix, served, self._true.values(), 1.3)
         self.warnings = comparison.truth.warnings() if comparison.truth else []
         self._mix = self._row(comparison.mix.samples, "mix")
         self._truth = {stem: self._row(samples, f"true-{stem}") for stem, samples in self._true.items()}
@@ -84,10 +82,14 @@ class ComparisonView:
         )
 
     def _system_row(self, title: str, stem: str, samples: np.ndarray) -> Row:
-        name, first = f"{title.replace(', ', '-')}-{stem}", next(iter(self._systems))
-        row, reference, caption = self._row(samples, name), self._true.get(stem), "Error"
+        name = f"{title.replace(', ', '-')}-{stem}"
+        first = next(iter(self._systems))
+        row = self._row(samples, name)
+        reference = self._true.get(stem)
+        caption = "Error"
         if not self._true and title != first:
-            file, caption = self._files[first].get(stem), f"Minus {first}"
+            file = self._files[first].get(stem)
+            caption = f"Minus {first}"
             reference = read_audio(file, self._folder).samples if file else zeros_like(samples)
         if reference is not None:
             row |= {
@@ -98,7 +100,8 @@ class ComparisonView:
         return row if score is None else row | {"note": f"SI-SDR {format_decibels(score)} dB"}
 
     def _row(self, samples: np.ndarray, name: str) -> Row:
-        path, loudness = write_audio(self._folder / f"{name}.wav", samples, self._comparison.mix.rate), level(samples)
+        path = write_audio(self._folder / f"{name}.wav", samples, self._comparison.mix.rate)
+        loudness = level(samples)
         note = "Silent" if loudness is None else f"{format_decibels(loudness)} dBFS"
         row = {"path": path, "file": self._shelf.publish(path), "note": note, "difference": None, "caption": ""}
         return row | self._tracks.add(samples, self._folder / name)

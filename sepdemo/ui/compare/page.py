@@ -1,4 +1,4 @@
-"""The Compare page: one recording through several models and modes, by ear and by number."""
+"""Lays out the Compare page and its controls, and runs its comparisons."""
 
 import functools
 import itertools
@@ -51,7 +51,7 @@ class CompareControls:
         )
         shown_when(self._kind, "modes", self._model)
         shown_when(self._kind, "systems", self._systems)
-        info = "For labels and queries. By default, the true stems, or else what mode none finds."
+        info = "The instruments to ask for in modes labels and query. If empty, the true or detected ones are used."
         names = [(display_name(name), name) for name in STEMS]
         self.labels = gr.Dropdown(names, value=[], multiselect=True, label="Who plays", info=info)
         self.frames = gr.File(
@@ -86,7 +86,9 @@ class ComparePage:
         self._status = panel(
             "compare-status", message(f"Add a recording and press Compare, or pick an example. {CREDIT}")
         )
-        self._mixer, self._table, self._charts = mixer_panel("comparison"), panel("readouts"), ComparisonCharts()
+        self._mixer = mixer_panel("comparison")
+        self._table = panel("readouts")
+        self._charts = ComparisonCharts()
         busy = [self._status, self._stop]
         starts = [run.click(self._begin, None, busy, **INSTANT)]
         for example, button in buttons.items():
@@ -121,7 +123,7 @@ class ComparePage:
         yield idle
 
     def _work(self, values: Values, report: Report) -> Iterator[Values]:
-        """Each system appears as it ends, and the slow metrics follow."""
+        """Yields each system's results as soon as it has run, and then the slow metrics one system at a time."""
         mix, truth = read_clip_and_truth(values[self._clip.mix], self._clip.stem_files(values), cache_folder())
         labels = values[self._controls.labels] or []
         systems = self._controls.systems(values, mix, labels or list(truth.stems if truth else ()))
@@ -129,28 +131,29 @@ class ComparePage:
         comparison = Comparison(mix, truth, labels)
         view = ComparisonView(comparison, Path(values[self._clip.mix]).name, ServedFiles(self._mixer))
         results = comparison.results
-        slow, failures = truth is not None and fits_bss(mix), []
+        with_bss = truth is not None and fits_bss(mix)
+        failures = []
         scene = functools.cache(lambda: self._scene(values, report))
-        for system in sorted(systems, key=lambda system: system.mode != "none"):  # which may say who plays
+        for system in sorted(systems, key=lambda system: system.mode != "none"):  # it detects who plays
             try:
-                told = labelled_progress(report, f"Separating with {system.title}")
+                progress = labelled_progress(report, f"Separating with {system.title}")
                 ensure_cache_space()
-                system.model.separator.fetch(told)
-                view.add(system.title, comparison.run(system, scene() if system.mode == "visual" else None, told))
+                system.model.separator.fetch(progress)
+                view.add(system.title, comparison.run(system, scene() if system.mode == "visual" else None, progress))
             except SepdemoError as error:
                 failures.append(f"{system.title} did not run. {error}")
                 view.warnings.append(failures[-1])
             if results.systems:
                 yield {
                     self._mixer: view.mixer(),
-                    self._table: view.table(results.with_baselines() if slow else ()),
+                    self._table: view.table(results.with_baselines() if with_bss else ()),
                 } | self._charts.hide()
         if not results.systems:
             raise SepdemoError(" ".join(failures))
         yield self._charts.show(results)
-        pending = list(results.systems | results.baselines) if slow else []
+        pending = list(results.systems | results.baselines) if with_bss else []
         estimates = itertools.chain(((title, view.read(title)) for title in results.systems), comparison.baselines())
-        for done, (title, stems) in enumerate(estimates if slow else ()):
+        for done, (title, stems) in enumerate(estimates if with_bss else ()):
             report(done / len(results.with_baselines()), "Working out SDR, SIR and SAR")
             comparison.add_bss(title, stems)
             pending.remove(title)
@@ -162,7 +165,7 @@ class ComparePage:
         }
 
     def _scene(self, values: Values, report: Report) -> Scene:
-        """With the corrections that were made on the Separate page, if it shows the same pictures."""
+        """The pictures' scene, with any corrections from the Separate page if that shows the same pictures."""
         return self._scenes.scene_of(
             visitor_frame_files(values[self._controls.frames], values[self._clip.mix]), values, report
         )

@@ -1,4 +1,4 @@
-"""What a rater sees who follows a listening test's link."""
+"""The form on which a rater scores excerpts. It replaces the pages for whoever follows a listening test's link."""
 
 import base64
 from typing import Any
@@ -18,16 +18,17 @@ def rating_panel() -> gr.HTML:
         "rating",
         render("listening/rating.html"),
         ["player/transport.js", "listening/rating.js"],
-        {"turn": _turn, "rate": _rate},
+        {"turn": _trial, "rate": _rate},
     )
 
 
-def _turn(rater: Library, test: str) -> dict[str, Any]:
+def _trial(rater: Library, test: str) -> dict[str, Any]:
     title, done, total, item, stem, file = listening_tests.next_trial(rater, test)
     reply = {"title": title, "done": done, "total": total, "item": item, "stem": display_name(stem or "").lower()}
     if file is None:
         return reply
-    info, audio = soundfile.info(file), f"data:audio/wav;base64,{base64.b64encode(file.read_bytes()).decode()}"
+    info = soundfile.info(file)
+    audio = f"data:audio/wav;base64,{base64.b64encode(file.read_bytes()).decode()}"
     return reply | {
         "audio": audio,
         "format": {"rate": info.samplerate, "channels": info.channels, "length": info.frames},
@@ -36,4 +37,4 @@ def _turn(rater: Library, test: str) -> dict[str, Any]:
 
 def _rate(rater: Library, test: str, item: str, quality: int, contamination: int) -> dict[str, Any]:
     listening_tests.rate(rater, test, item, quality, contamination)
-    return _turn(rater, test)
+    return _trial(rater, test)

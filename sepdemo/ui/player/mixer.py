@@ -26,19 +26,20 @@ def mixer_panel(name: str) -> gr.HTML:
     def mix_down(request: Any) -> dict[str, str]:
         try:
             with work_slot():
-                return _mix_down(place, request)
+                return _mix_down(mixer, request)
         except SepdemoError as error:
             return {"error": str(error)}
 
-    place = panel(name, scripts=("player/transport.js", "player/mixer.js"), server_functions=[mix_down])
-    return place
+    mixer = panel(name, scripts=("player/transport.js", "player/mixer.js"), server_functions=[mix_down])
+    return mixer
 
 
 def _mix_down(owner: gr.HTML, request: Any) -> dict[str, str]:
-    """A request names files by their addresses, and only those that this player was given count."""
+    """Makes a download. The request names files by their addresses, and only this player's own files are accepted."""
     try:
         gains = {unquote(each["file"].removeprefix(ROUTE)): float(each["gain"]) for each in request["tracks"]}
-        suffix, together = list(FORMATS)[list(FORMATS).index(request["format"])], request["together"]
+        suffix = list(FORMATS)[list(FORMATS).index(request["format"])]
+        together = request["together"]
         start, end = map(float, request["span"] or (0, 1e6))
         if not all(0 <= gain <= 16 for gain in gains.values()) or not 0 <= start < end < math.inf:
             raise ValueError
@@ -62,13 +63,18 @@ class Tracks:
 
     def __init__(self, mix: Audio, served: ServedFiles, others: Iterable[np.ndarray] = (), headroom: float = 1) -> None:
         """If the mix or one of `others` would clip, with `headroom` for sounds to come, all are turned down."""
-        self._mix, self._shelf, self._gain = mix, served, 1 / max(1.0, peak(mix.samples, *others) * headroom)
-        self.pictures, self.rate = Spectrograms(mix.samples, mix.rate), preview_rate(mix.rate)
-        self.channels, self.length = min(2, len(mix.samples)), max(1, round(mix.seconds * self.rate))
+        self._mix = mix
+        self._shelf = served
+        self._gain = 1 / max(1.0, peak(mix.samples, *others) * headroom)
+        self.pictures = Spectrograms(mix.samples, mix.rate)
+        self.rate = preview_rate(mix.rate)
+        self.channels = min(2, len(mix.samples))
+        self.length = max(1, round(mix.seconds * self.rate))
         checksum = 0
         for block in blocks(mix.samples):
             checksum = zlib.crc32(mix.samples[:, block].tobytes(), checksum)
-        self.clip, self.result = f"{checksum}-{mix.rate}", secrets.token_hex(4)
+        self.clip = f"{checksum}-{mix.rate}"
+        self.result = secrets.token_hex(4)
 
     def add(self, samples: np.ndarray, path: Path) -> dict[str, Any]:
         """The addresses of its `audio` and `image`, which are saved under `path` with their own endings."""

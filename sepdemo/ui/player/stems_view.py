@@ -1,4 +1,4 @@
-"""The Separate page's mixer."""
+"""The player for one separation, as the Separate and Annotate pages show it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,8 +17,10 @@ class StemsView:
 
     def __init__(self, job: Job, served: ServedFiles) -> None:
         headroom = 1.3 if job.mode == "query" else 1  # other positions of a slider may peak higher
-        self._shelf, self._tracks = served, Tracks(job.mix, served, job.parts.values(), headroom)
-        folder, readouts = served.new_folder(MIX), {"level": level(job.mix.samples), "share": None, "presence": None}
+        self._shelf = served
+        self._tracks = Tracks(job.mix, served, job.parts.values(), headroom)
+        folder = served.new_folder(MIX)
+        readouts = {"level": level(job.mix.samples), "share": None, "presence": None}
         self._rows: dict[str, dict[str, Any]] = {MIX: self._tracks.add(job.mix.samples, folder / MIX) | readouts}
         self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix)
         self.files: dict[str, Path] = {}  # of the parts, as last finished
@@ -26,11 +28,12 @@ class StemsView:
         self._warnings = job.warnings()
 
     def sketch(self, job: Job) -> str:
-        """Renews the stems' sound and pictures alone. The residual and the downloads are marked as out of date."""
+        """Redraws only the stems, which is quick. The residual and the downloads are marked as out of date."""
         self._draw(job, list(job.result.stems), self._shelf.new_folder("sketches"))
         return self._render(job, {})
 
     def finish(self, job: Job) -> str:
+        """Redraws whatever is out of date, and writes the downloads."""
         folder = self._shelf.new_folder("finished")
         self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job], folder)
         self.files.update(zip(job.parts, job.write_stems(folder), strict=True))

@@ -1,4 +1,4 @@
-"""The recording and its true stems, which every page shares."""
+"""The panel for the recording and its true stems, which every page shares, and the bundled examples."""
 
 import shutil
 import tempfile
@@ -24,7 +24,7 @@ CREDIT = (
     "The song is Falcon 69 by The Easton Ellises (CC BY-NC-SA 3.0)."
 )
 
-_SIGHTS = {".png": "picture", ".mp4": "video"}
+_VISUAL_TITLES = {".png": "picture", ".mp4": "video"}
 _NAMES = {name: display_name(name) for name in STEMS} | {ACCOMPANIMENT: "In the mix, not scored", MIXTURE: "Not a stem"}
 
 
@@ -40,9 +40,11 @@ class Example(NamedTuple):
 
 def examples() -> list[Example]:
     folders = piece_folders(bundled("examples"))
-    sights = [(folder, folder / f"players{suffix}") for folder in folders for suffix in _SIGHTS]
+    visual_files = [(folder, folder / f"players{suffix}") for folder in folders for suffix in _VISUAL_TITLES]
     plain = [Example(display_name(folder.name).lower(), folder) for folder in folders]
-    return plain + [Example(_SIGHTS[file.suffix], folder, file) for folder, file in sights if file.exists()]
+    return plain + [
+        Example(_VISUAL_TITLES[file.suffix], folder, file) for folder, file in visual_files if file.exists()
+    ]
 
 
 class ClipPanel:
@@ -67,8 +69,8 @@ class ClipPanel:
         self.mix.clear(lambda: None, None, self.stems, **INSTANT)
         microphone.stop_recording(lambda file: (file, None), microphone, [self.mix, self.stems], **INSTANT)
         given: set[gr.blocks.Block] = {self.stems, self._matches}
-        self.stems.change(self._list, given, [self._matches, problem], trigger_mode="always_last", **INSTANT)
-        build.click(self._build, given, [self.mix, problem], **HEAVY, **PRIVATE)
+        self.stems.change(self._show_stem_files, given, [self._matches, problem], trigger_mode="always_last", **INSTANT)
+        build.click(self._mix_solos, given, [self.mix, problem], **HEAVY, **PRIVATE)
 
     def stem_files(self, values: Values) -> list[StemFile]:
         return list(self._by_key(values).values())
@@ -91,7 +93,7 @@ class ClipPanel:
         return self.mix.move_resource_to_block_cache(file)
 
     def _by_key(self, values: Values) -> dict[str, StemFile]:
-        """Each file's guess, or the visitor's edit of it. Gradio names a file's folder for its content."""
+        """Each file's stem as guessed or as corrected. The key includes the folder, which Gradio names by content."""
         found = {f"{file.parent.name}/{file.name}": guess_stem(file) for file in map(Path, values[self.stems] or ())}
         try:
             for key in found.keys() & values[self._matches]["edits"].keys():
@@ -102,12 +104,12 @@ class ClipPanel:
             raise SepdemoError("The list of true stems cannot be read. Reload the page, and add them again.") from error
         return found
 
-    def _list(self, values: Values) -> tuple[dict[str, object], str]:
+    def _show_stem_files(self, values: Values) -> tuple[dict[str, object], str]:
         matches = self._by_key(values)
         edits = {key: {"name": match.name, "decibels": match.decibels} for key, match in matches.items()}
         return {"html": render("shared/stem_files.html", matches=matches, names=_NAMES), "edits": edits}, ""
 
-    def _build(self, values: Values) -> tuple[object, str]:
+    def _mix_solos(self, values: Values) -> tuple[object, str]:
         try:
             solos = [match for match in self.stem_files(values) if match.name != MIXTURE]
             mix = read_piece(solos, budget=AudioBudget("solos")).mix

@@ -1,4 +1,4 @@
-"""Options that the app's events share."""
+"""Options that the app's Gradio events share, and a limit on slow work that bypasses Gradio's queue."""
 
 import threading
 from collections.abc import Iterator
@@ -16,20 +16,21 @@ HEAVY: dict[str, Any] = {"concurrency_id": "separation", "concurrency_limit": 1}
 
 Values = dict[Any, Any]  # by component: what an event was given, or what it changes
 
-_at_work, _in_line = threading.Semaphore(2), threading.Semaphore(12)
+_running = threading.Semaphore(2)
+_admitted = threading.Semaphore(12)
 
 
 @contextmanager
 def work_slot() -> Iterator[None]:
-    """A turn for slow work that a script asks for directly, which Gradio's queue never sees."""
-    if not _in_line.acquire(blocking=False):
+    """Waits for one of two slots for slow work that a script requests directly. Refuses if too many are waiting."""
+    if not _admitted.acquire(blocking=False):
         raise SepdemoError("The server is busy. Try again in a minute.")
     try:
-        with _at_work:
+        with _running:
             ensure_cache_space()
             yield
     finally:
-        _in_line.release()
+        _admitted.release()
 
 
 def shown_when(control: gr.Radio, value: str, block: gr.blocks.Block) -> None:

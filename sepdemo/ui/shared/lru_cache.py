@@ -1,4 +1,4 @@
-"""What the server remembers between requests, within bounds."""
+"""A thread-safe cache that drops the least recently used values, for what the server keeps between requests."""
 
 import threading
 from collections.abc import Callable, Hashable
@@ -10,15 +10,17 @@ _T = TypeVar("_T")
 class LruCache(Generic[_T]):
     """Values by key, up to a total weight. The least recently used go first, and the newest always stays."""
 
-    def __init__(self, most: float, dropped: Callable[[_T], object] = lambda value: None) -> None:
-        self._most, self._dropped, self._lock = most, dropped, threading.RLock()
+    def __init__(self, capacity: float, on_drop: Callable[[_T], object] = lambda value: None) -> None:
+        self._capacity = capacity
+        self._on_drop = on_drop
+        self._lock = threading.RLock()
         self._entries: dict[Hashable, tuple[_T, float]] = {}
 
     def put(self, key: Hashable, value: _T, weight: float = 1) -> _T:
         with self._lock:
             self._entries.pop(key, None)
             self._entries[key] = (value, weight)
-            while len(self._entries) > 1 and sum(weight for _, weight in self._entries.values()) > self._most:
+            while len(self._entries) > 1 and sum(weight for _, weight in self._entries.values()) > self._capacity:
                 self.drop(next(iter(self._entries)))
         return value
 
@@ -33,4 +35,4 @@ class LruCache(Generic[_T]):
     def drop(self, key: Hashable) -> None:
         with self._lock:
             if entry := self._entries.pop(key, None):
-                self._dropped(entry[0])
+                self._on_drop(entry[0])

@@ -1,4 +1,4 @@
-"""Panels whose scripts ask the server for a visitor's stored work."""
+"""Lets a panel's JavaScript call named actions on the visitor's library of stored work."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -24,9 +24,13 @@ def request_panel(name: str, html: str, scripts: Sequence[str], actions: Actions
 
 
 def dispatch(actions: Actions, request: Any, **context: Any) -> Any:
-    """A request has an `action`, a `token` and details. An action gets those that it names, and of `context` too."""
+    """Calls the action that a request names, with the library of the request's `token`.
+
+    The action's other parameters are filled by name from the request and from `context`.
+    """
     try:
-        action, given = actions[request["action"]], request | context
+        action = actions[request["action"]]
+        given = request | context
         details = {name: given[name] for name in list(inspect.signature(action).parameters)[1:]}
         library = Library.of(request["token"])
     except (LookupError, TypeError) as error:

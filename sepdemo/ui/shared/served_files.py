@@ -1,4 +1,4 @@
-"""Files for a browser. They are written straight into Gradio's cache, which serves them."""
+"""Files for the browser to fetch. They are written straight into Gradio's cache, which serves them."""
 
 import secrets
 import shutil
@@ -14,20 +14,21 @@ _KEPT = 3  # a browser may still be loading the last results when the next is re
 
 
 def publish(owner: gr.components.Component, file: Path) -> str:
-    """The address from which the browser gets a file in a shelf's folder."""
+    """Lets the browser fetch a file in Gradio's cache, and returns its address."""
     owner.temp_files.add(str(file))
     return ROUTE + quote(str(file))
 
 
 class ServedFiles:
-    """One result's files."""
+    """The files of one result, under a folder whose name nobody can guess."""
 
     def __init__(self, owner: gr.components.Component) -> None:
-        self._owner, self._root = owner, Path(owner.GRADIO_CACHE, secrets.token_hex(20))
+        self._owner = owner
+        self._root = Path(owner.GRADIO_CACHE, secrets.token_hex(20))
         self._series: dict[str, list[Path]] = defaultdict(list)
 
     def new_folder(self, series: str) -> Path:
-        """Only the last few folders of a series stay, so that dragging the slider does not fill the disk."""
+        """A new folder in a series. Only the last few are kept, so that dragging the slider does not fill the disk."""
         folders = self._series[series]
         folders.append(self._root / secrets.token_hex(8))
         while len(folders) > _KEPT:

@@ -1,4 +1,4 @@
-"""Results as HTML. The templates escape every value, so that a file's name stays text."""
+"""Renders the Jinja templates, and makes the panels that show them. Templates escape every value that they get."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -33,7 +33,7 @@ def style_sheets() -> list[Path]:
 
 
 def panel(name: str | None, value: Any = "", scripts: Sequence[str] = (), **options: Any) -> gr.HTML:
-    """A place for a view. `scripts` name the files that bring it to life."""
+    """An HTML component with the element id `name`. Its `scripts`, named by their paths in `ui/`, run when it loads."""
     code = "\n".join(map(read_script, scripts)) or None
     return gr.HTML(value, js_on_load=code, apply_default_css=False, elem_id=name, elem_classes="sep-panel", **options)
 
@@ -43,14 +43,14 @@ def message(text: str, kind: str = "note") -> str:
 
 
 def storage_warning() -> None:
-    """Lays one out, if work that is stored on this server can be lost."""
+    """Adds a warning to the page, if this server loses stored work when it restarts."""
     if not settings().persistent:
         text = "This server loses all clips, annotations and ratings when it restarts. Export yours before you leave."
         panel(None, message(text, "warning"))
 
 
 def scores_view(scores: Mapping[str, Scores] | None, mode: str, pending: bool = False, bss: bool = True) -> str:
-    """In mode query the table follows the slider, and so leaves out BSS Eval, which is slow."""
+    """The table of metrics. In mode query it follows the slider, and so leaves out BSS Eval, which is slow."""
     if scores is None:
         return ""
     query = mode == "query"
