@@ -132,7 +132,7 @@ def run_job(
 ) -> Job:
     """Checks all the input, and only then starts the slow work: choosing a model, fetching it and separating."""
     models = candidate_models(model, hints)
-    (mix, truth) = read_clip_and_truth(file, true_stems, scratch)
+    mix, truth = read_clip_and_truth(file, true_stems, scratch)
     chosen = choose_model(models, mix)
     chosen.separator.fetch(labelled_progress(report, f"Downloading {chosen.card.name}"))
     start = time.perf_counter()

@@ -51,7 +51,7 @@ def detect_objects(picture: Image.Image, report: Report | None = None) -> Detect
         report(0, "Finding the players")
     output = network(pixel_values=_normalised(_fitted(picture, _DETR_SIDE)))
     classes = output.logits[0].softmax(-1)
-    (centres, sizes) = output.pred_boxes[0].chunk(2, -1)
+    centres, sizes = output.pred_boxes[0].chunk(2, -1)
     corners = torch.cat([centres - sizes / 2, centres + sizes / 2], -1).clamp(0, 1)
     return DetectedObjects(corners, classes[:, _PERSON], 1 - classes[:, -1])
 

@@ -48,7 +48,7 @@ class WaveUNet(WaveformModel):
 
     def lengths(self, wanted: int) -> tuple[int, int]:
         """The shortest input that gives `wanted` samples or more, and what it gives."""
-        (down, up) = self._kernels
+        down, up = self._kernels
         scale = 2 ** len(self.up)
         lost = (scale - 1) * up  # each layer up takes n samples to 2n - up
         deepest = -(-(wanted + lost) // scale)

@@ -46,7 +46,7 @@ class Song(Separator):
     def evidence(self, features: Sequence[Cells]) -> dict[str, float]:
         """Evidence against each stem that hardly ever dominates a cell.
 
-        Nearly every song has all four, so none is for.
+        Nearly every song has all four stems, so finding one says nothing about the pictures.
         """
         owned = torch.stack([(cells.logits[0].float().softmax(-1) > 0.8).float().mean((0, 1)) for cells in features])
         return {name: -AUDIO_EVIDENCE for name, share in zip(SONG, owned.amax(0), strict=True) if share < 0.003}

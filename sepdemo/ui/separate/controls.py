@@ -121,7 +121,7 @@ class HintControls:
 
         models = _models_with(mode)
         name = name if offered([name], models) else AUTO
-        (instruments, known) = _choices(name)
+        instruments, known = _choices(name)
         info = _AUTOMATIC if name == AUTO else zoo.load(name).card.description
         updates = (
             gr.update(choices=models, value=name, info=info),

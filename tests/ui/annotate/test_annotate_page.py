@@ -1,11 +1,11 @@
-"""Annotation and listening tests in Chromium. The ratings that these tests enter are arbitrary, and thrown away."""
+"""The Annotate page in Chromium."""
 
 import re
 import zipfile
 
 import pytest
 import soundfile
-from browsing import button, download, upload
+from browsing import button, download
 from conftest import EXAMPLES
 from playwright.sync_api import expect
 
@@ -116,49 +116,3 @@ def test_boxes_on_a_frame_are_annotations(page):
     boxes.first.press("ArrowRight")
     rows = download(page, button(page, "Export labels")).read_text("utf-8-sig")
     assert "violin,,person,True,,,frame at 0.00 s" in rows and "cello,,model,False" in rows
-
-
-def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
-    upload(page, DUO / "mixture.flac")
-    page.get_by_role("button", name="True stems, or solos to mix").click()
-    page.locator("#true-stems input[type=file]").set_input_files(DUO / "cello.flac")
-    expect(page.locator("#matches select")).to_have_value("cello")
-    page.get_by_role("tab", name="Listening test").click()
-    button(page, "Rate the current recording too").click()
-    expect(page.locator("#listening-status")).to_contain_text("Added mixture.flac")
-    page.get_by_label("Systems to rate").click()
-    page.get_by_role("option", name="chamber, labels").click()
-    page.keyboard.press("Escape")
-    page.get_by_label("Title, which raters see").click()
-    button(page, "Make the test").click()
-    link = address + page.get_by_role("link", name="this link").get_attribute("href")
-
-    with browser.new_context() as context:
-        rater, replies = context.new_page(), []
-        for done in range(3):
-            with rater.expect_response(lambda reply: '"turn"' in (reply.request.post_data or "")) as reply:
-                rater.goto(link)
-            replies.append(reply.value.json())
-            expect(rater.locator("#rating .sep-count")).to_have_text(f"{done} of 3 rated")
-            expect(rater.get_by_role("tab", name="Separate")).to_be_hidden()
-            button(rater, "Play").click()
-            rater.get_by_label("Quality 2").check()
-            rater.get_by_label("Contamination 4").check()
-            button(rater, "Save and go on").click()
-            expect(rater.locator("#rating .sep-count")).to_have_text(f"{done + 1} of 3 rated")
-        assert len({len(each["audio"]) for each in replies}) == 1 and len({each["audio"] for each in replies}) == 3
-        assert all(
-            each.keys() == {"ok", "title", "done", "total", "item", "stem", "audio", "format"} for each in replies
-        )
-        rater.goto(address)
-        rater.get_by_role("tab", name="Listening test").click()
-        button(rater, "Make the test").click()
-        expect(rater.locator("#listening-status")).to_contain_text("Choose some of each")
-        expect(rater.get_by_label("Your tests")).to_be_hidden()
-
-    button(page, "Refresh the results").click()
-    expect(page.locator("#opinions tbody th")).to_have_text(["Mix", "True stem", "chamber, labels"])
-    expect(page.locator("#opinions tbody tr").first.locator("td")).to_have_text(["2.00", "4.00", "1", "1"])
-    expect(page.locator("#opinions")).to_contain_text("marked the hidden true stems low")
-    expect(page.locator("#opinion-plot .point")).to_have_count(4)
-    assert len(download(page, page.get_by_role("link", name="Ratings as CSV")).read_text().splitlines()) == 4

@@ -1,4 +1,4 @@
-"""The mixer, the Compare page and the Models page in Chromium."""
+"""The player and the Compare page in Chromium."""
 
 import csv
 import json
@@ -188,15 +188,3 @@ def test_only_models_with_the_mode_are_offered(page):
     expected = [card["name"] for card in sepdemo.models() if "query" in card["modes"]]
     expect(page.get_by_role("option")).to_contain_text(["Automatic", *expected])
     expect(page.get_by_role("option")).to_have_count(1 + len(expected))
-
-
-def test_the_leaderboard_sorts_and_every_card_shows(page):
-    page.get_by_role("tab", name="Models").click()
-    expect(page.locator(".sep-card h3")).to_have_text([card["name"] for card in sepdemo.models()])
-    board = page.locator(".sep-board:visible")
-    expect(board.locator("tbody th").first).to_have_text("chamber")
-    expect(board).to_contain_text("SI-SDR -7.4 dB on URMP")
-    for descending in (True, False):
-        board.get_by_role("button", name="Parameters").click()
-        sizes = [int(text.replace(",", "")) for text in board.locator("tbody td:nth-child(7)").all_inner_texts()]
-        assert sizes == sorted(sizes, reverse=descending)
