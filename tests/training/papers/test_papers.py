@@ -124,13 +124,13 @@ def test_each_variant_learns_and_follows_its_condition(sets, tmp_path, quick_res
 
     if "none" not in model.modes:
         mix = torch.from_numpy(tone(440, harmonics=3) + tone(110, harmonics=5))[None, : model.samples]
-        heard = model.eval().extract_features(mix) if hasattr(model, "stft") else mix[None]
+        features = model.eval().extract_features(mix) if hasattr(model, "stft") else mix[None]
         if "visual" in model.modes:
-            hints = [model.sight.look([[Image.new("RGB", (9, 9), colour)]]) for colour in ("red", "green")]
+            hints = [model.sight.prepare_players([[Image.new("RGB", (9, 9), colour)]]) for colour in ("red", "green")]
         else:
             hints = torch.eye(32 if isinstance(model, QueryUNet) else len(model.sources))[[0, 2], None]
         with torch.no_grad():
-            assert (model(heard, hints[0]) - model(heard, hints[1])).abs().max() > 1e-5
+            assert (model(features, hints[0]) - model(features, hints[1])).abs().max() > 1e-5
 
 
 def size(name, **settings):
@@ -249,6 +249,6 @@ def test_sound_of_pixels_gives_each_player_a_mask(sets, tmp_path, quick_resnet):
 
     assert run_training(small("sound-of-pixels", FROZEN), sets / "solos", tmp_path, "--steps", 1) == 0
     pictures = tuple((Image.new("RGB", (9, 9), colour),) for colour in ("red", "green", "red"))
-    condition = Condition(seen=({"violin": 1}, {"tuba": 1}, {"violin": 1}), pictures=pictures)
+    condition = Condition(player_probabilities=({"violin": 1}, {"tuba": 1}, {"violin": 1}), pictures=pictures)
     analysis = Analysis(zoo.load(str(tmp_path / "model")).separator, Audio(tone(seconds=0.1)[None], 16000))
     assert list(analysis.separate(condition)[0]) == ["violin", "tuba"]
