@@ -9,10 +9,14 @@ import pytest
 import soundfile
 import torch
 from hypothesis import settings
+from PIL import Image
 
 from sepdemo.audio.decode import audio_files
 from sepdemo.cli import main
 from sepdemo.evaluation.pieces import read_piece
+from sepdemo.separation.hints import Hints
+from sepdemo.vision.players import Box, Detection
+from sepdemo.vision.scene import Player, Scene, View
 
 pytest_plugins = ["browsing"]
 
@@ -40,6 +44,12 @@ def pytest_collection_modifyitems(items):
 def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
     time = np.arange(round(seconds * rate)) / rate
     return sum(0.3 / n * np.sin(2 * np.pi * n * hertz * time) for n in range(1, harmonics + 1)).astype(np.float32)
+
+
+def pictured(*instruments):
+    """The hints of a picture in which these instruments were seen."""
+    players = (Player(0, Detection(Box(), {name: 0.95})) for name in instruments)
+    return Hints("visual", scene=Scene((View("band.jpg", (Image.new("RGB", (64, 64)),)),), tuple(players)))
 
 
 def training_folder(root, files, tmp_path_factory):

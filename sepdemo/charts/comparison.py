@@ -4,7 +4,7 @@ from html import escape
 
 from plotly import graph_objects as go
 
-from ..core.instruments import COLOURS, display_name
+from ..core.instruments import colour_of, display_name
 from ..evaluation.comparison import MEAN, Results
 from ..evaluation.metrics import READOUTS, TITLES
 from .style import GRID, INK, blank
@@ -20,7 +20,7 @@ def metric_bars(results: Results, key: str) -> go.Figure:
         if stem != MEAN:
             values = [rows.get(system, {}).get(key) for system in systems]
             marker = {
-                "color": COLOURS.get(stem, INK),
+                "color": colour_of(stem, INK),
                 "opacity": [0.4 if s in results.baselines else 1 for s in systems],
             }
             figure.add_bar(x=list(map(escape, systems)), y=values, name=escape(display_name(stem)), marker=marker)
@@ -31,7 +31,7 @@ def metric_bars(results: Results, key: str) -> go.Figure:
 def over_time(results: Results, stem: str) -> go.Figure:
     """One stem's SI-SDR or level over time. It keeps its colour, so the systems differ by dash and marker."""
     figure = blank(f"{'SI-SDR' if results.scored else 'Level'} of {escape(display_name(stem).lower())} over time")
-    for group, colour, width in ((results.baselines, INK, 1), (results.systems, COLOURS.get(stem, INK), 2)):
+    for group, colour, width in ((results.baselines, INK, 1), (results.systems, colour_of(stem, INK), 2)):
         for number, (title, found) in enumerate(group.items()):
             figure.add_scatter(
                 x=results.times,

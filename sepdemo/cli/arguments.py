@@ -30,7 +30,10 @@ def build_parser() -> argparse.ArgumentParser:
     separate.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="gets a folder for each MIX")
     separate.add_argument("--model", help=model_help)
     separate.add_argument(
-        "--labels", nargs="+", action="extend", help="the stems to return, as in violin,cello; detected if left out"
+        "--labels",
+        nargs="+",
+        action="extend",
+        help="the stems to return, as in violin_1,violin_2,piano; detected if left out",
     )
     separate.add_argument("--regions", metavar="FILE", help="who plays when: Audacity labels, CSV or JAMS")
     separate.add_argument("--combine", action="store_true", help="return the labels as one stem")
@@ -55,6 +58,9 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--pictures", metavar="DIR", type=Path, help=pictures_help)
     evaluate.add_argument("--against", metavar="MODEL", help="a second model, for a paired test and a correlation")
     evaluate.add_argument("--against-mode", metavar="MODE", help="the second system's mode (default: the same)")
+    evaluate.add_argument(
+        "--numbered", action="store_true", help="score files like violin and violin_2 as two players, not as one stem"
+    )
     evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
     evaluate.add_argument("--no-bss", action="store_true", help="leave out SDR, SIR and SAR, which are slow")
 

@@ -19,6 +19,7 @@ from ..audio.decode import audio_files, read_audio
 from ..audio.encode import write_parts
 from ..core.distributed import ProcessGroup
 from ..core.errors import SepdemoError, print_error
+from ..core.instruments import numbered
 from ..core.progress import Progress
 from ..core.settings import MEGABYTE
 from ..evaluation import leaderboard as boards
@@ -26,8 +27,9 @@ from ..evaluation.metrics import format_decibels
 from ..evaluation.pieces import piece_folders, stem_names
 from ..evaluation.reports import PieceScores, compare, format_report, summarise
 from ..evaluation.scoring import QueryClips, score_pieces
+from ..separation.cascade import Cascade, model_name, models_in
 from ..separation.hints import Hints, read_hints
-from ..separation.model_choice import candidate_models, choose_model
+from ..separation.model_choice import candidate_models, choose_candidate, require_numbering
 from ..separation.options import Options
 from ..separation.pipeline import Separation, named_parts
 from ..vision.instrument_photos import InstrumentPhotos
@@ -53,15 +55,15 @@ def separate(args: Namespace) -> int:
         try:
             scratch = next(place for place in folder.absolute().parents if os.path.isdir(place))  # noqa: PTH112
             mix = read_audio(path, scratch)
-            model = choose_model(candidates, mix)
-            if len(candidates) > 1:
-                print(f"Chose the model {model.card.name} for {path.name!r}.", file=sys.stderr)
+            model = choose_candidate(candidates, mix)
+            if len(candidates) > 1 or isinstance(model, Cascade):
+                print(f"Chose the model {model_name(model)} for {path.name!r}.", file=sys.stderr)
             with _progress_bar() as progress:
                 separation = Separation(mix, model, hints, progress, options=options)
-            for doubt in separation.doubts():
-                print(doubt, file=sys.stderr)
             for file in write_parts(folder, named_parts(separation.result), mix.rate):
                 print(str(file).encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+            for doubt in separation.doubts():
+                print(doubt.text if len(args.mixes) == 1 else f"{path.name!r}: {doubt.text}", file=sys.stderr)
         except SepdemoError as error:  # one bad file does not stop the batch
             print_error(error)
             failures += 1
@@ -104,6 +106,8 @@ def evaluate(args: Namespace) -> None:
     for flag, mode in (("queries", "query"), ("pictures", "visual")):
         if getattr(args, flag) and all(each != mode for _, each in systems):
             raise SepdemoError(f"Mode {args.mode} takes no {flag}. Add --mode {mode}, or leave out --{flag}.")
+    if args.numbered and (unfit := [mode for _, mode in systems if mode not in ("labels", "visual")]):
+        raise SepdemoError(f"Mode {unfit[0]} does not number players. Use --mode labels, or leave out --numbered.")
     candidates = [candidate_models(name, Hints(mode)) for name, mode in systems]
     pieces = piece_folders(args.folder)
     if (unscorable := [piece for piece in pieces if not stem_names([piece])]) and unscorable != pieces:
@@ -111,28 +115,51 @@ def evaluate(args: Namespace) -> None:
         pieces = [piece for piece in pieces if piece not in unscorable]
     names = stem_names(pieces)
     group = ProcessGroup()
-    chosen = [max(each, key=lambda model: sum(name in model.card.instruments for name in names)) for each in candidates]
+    chosen = [
+        _model_to_score(each, mode, names, args.numbered) for each, (_, mode) in zip(candidates, systems, strict=True)
+    ]
     first, *second = (
         _score(group, model, mode, pieces, args, baselines=number == 0)
         for number, (model, (_, mode)) in enumerate(zip(chosen, systems, strict=True))
     )
-    report = {"model": chosen[0].card.name, "mode": args.mode, **summarise(first)}
+    report = {"model": _names_used(chosen[0], first), "mode": args.mode, **summarise(first)}
     if second:
-        other = {"model": chosen[1].card.name, "mode": systems[1][1], "mean": summarise(second[0])["mean"]}
+        other = {
+            "model": _names_used(chosen[1], second[0]),
+            "mode": systems[1][1],
+            "mean": summarise(second[0])["mean"],
+        }
         report["against"] = other | {"metrics": compare(first, second[0])}
     if group.is_leader:
         print(json.dumps(report, indent=2, allow_nan=False) if args.json else format_report(report))
 
 
+def _model_to_score(
+    candidates: Sequence[zoo.Model | Cascade], mode: str, stems: Sequence[str], number_players: bool
+) -> zoo.Model | None:
+    """The one that knows most of the stems, or None if each piece's labels or pictures are to choose."""
+    if len(candidates) > 1 and mode in ("labels", "visual"):
+        return None
+    models = [model for candidate in candidates for model in models_in(candidate)]
+    model = max(models, key=lambda model: sum(name in model.card.instruments for name in stems))
+    if number_players:
+        require_numbering(model, [numbered(name, 1) for name in stems])
+    return model
+
+
+def _names_used(model: zoo.Model | None, pieces: dict[str, PieceScores]) -> str:
+    return model.card.name if model else ", ".join(sorted({piece.model for piece in pieces.values()}))
+
+
 def _score(
-    group: ProcessGroup, model: zoo.Model, mode: str, pieces: Sequence[Path], args: Namespace, baselines: bool
+    group: ProcessGroup, model: zoo.Model | None, mode: str, pieces: Sequence[Path], args: Namespace, baselines: bool
 ) -> dict[str, PieceScores]:
-    queries = QueryClips(model.separator, args.queries) if mode == "query" else None
+    queries = QueryClips(model.separator, args.queries) if model and mode == "query" else None
     pictures = args.pictures and InstrumentPhotos(args.pictures)
     options = Options(args.wiener, args.shifts)
     with tqdm(group.shard(pieces), unit="piece", leave=False, disable=None if group.is_leader else True) as folders:
         own_scores = score_pieces(
-            model.separator,
+            model.separator if model else None,
             folders,
             mode,
             queries=queries,
@@ -140,6 +167,7 @@ def _score(
             options=options,
             bss=not args.no_bss,
             baselines=baselines,
+            numbered=args.numbered,
         )
     if args.queries and queries and queries.missing:
         print(f"No clips, so the mean latent was used, for: {', '.join(sorted(queries.missing))}.", file=sys.stderr)

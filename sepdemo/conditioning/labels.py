@@ -1,10 +1,28 @@
-"""Parses a user's labels into stem names."""
+"""Parses a user's labels into stem names: instruments such as `violin`, and numbered players such as `violin_2`."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Collection, Iterable
 
 from ..core.errors import SepdemoError
-from ..core.instruments import parse_instrument
+from ..core.instruments import (
+    MAX_NUMBERED,
+    SONG,
+    find_instrument,
+    instrument_of,
+    numbered,
+    parse_instrument,
+    player_number,
+)
+
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+_NUMBERED = (
+    r"(?P<name>\D+?)(?: no)? ?(?P<number>\d{1,3})",
+    rf"(?P<name>\D+) (?P<number>{'|'.join(_ROMAN)})",
+    r"(?P<number>\d{1,3})(?:st|nd|rd|th) (?P<name>\D+)",  # a bare number in front is a count, as in "2 violins"
+    rf"(?P<number>{'|'.join(_ORDINALS)}) (?P<name>\D+)",
+)
 
 
 def read_labels(labels: str | Iterable[str]) -> tuple[str, ...]:
@@ -12,7 +30,43 @@ def read_labels(labels: str | Iterable[str]) -> tuple[str, ...]:
     items = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else list(labels)
     if not all(isinstance(item, str) for item in items):
         raise SepdemoError('Labels must be instrument names. Give a list such as ["violin", "cello"].')
-    names = [parse_instrument(name.strip()) for item in items for name in re.split("[,;]", item) if name.strip()]
+    names = [parse_label(name.strip()) for item in items for name in re.split("[,;]", item) if name.strip()]
     if not names:
         raise SepdemoError("No instrument is named. Name at least one, or use mode none to have them detected.")
     return tuple(dict.fromkeys(names))
+
+
+def parse_label(text: str) -> str:
+    """`violin` for "Vln.", and `violin_2` for "Violin II" or "2nd violin"."""
+    if (player := find_player(text)) is None:
+        return parse_instrument(text)
+    instrument, number = player
+    if instrument in SONG:
+        raise SepdemoError(f"{text!r} numbers a song stem, which cannot be split by player. Give {instrument!r}.")
+    if not 1 <= number <= MAX_NUMBERED:
+        raise SepdemoError(
+            f"{text!r} is player {number}, but players are numbered from 1 to {MAX_NUMBERED}. "
+            f"Give {instrument!r} to have them all in one stem."
+        )
+    return numbered(instrument, number)
+
+
+def find_player(text: str) -> tuple[str, int] | None:
+    """The instrument and the number in a name such as "Vln. II", if it has both."""
+    words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+    for match in filter(None, (re.fullmatch(pattern, words) for pattern in _NUMBERED)):
+        if instrument := find_instrument(match["name"]):
+            number = match["number"]
+            spelt = _ROMAN if number in _ROMAN else _ORDINALS
+            return instrument, int(number) if number.isdecimal() else spelt.index(number) + 1
+    return None
+
+
+def check_numbering(stems: Collection[str]) -> None:
+    """Refuses an instrument beside one of its own players, since the two stems would hold the same sound."""
+    for stem in stems:
+        if player_number(stem) and (instrument := instrument_of(stem)) in stems:
+            raise SepdemoError(
+                f"{instrument} holds all its players, so it cannot be named together with {stem}. "
+                f"Number every player, as in {numbered(instrument, 1)} and {numbered(instrument, 2)}, or none."
+            )

@@ -14,9 +14,9 @@ from ..audio.clip import Audio
 from ..audio.masking import redistribute
 from ..audio.scratch import blocks, zeros_like
 from ..core.errors import SepdemoError
-from ..core.instruments import parse_instrument
 from ..formats.annotations import Annotation, validate_annotation
 from ..formats.label_files import read_label_file
+from .labels import parse_label
 
 _FADE = 0.02  # seconds, inside each end of a region
 
@@ -24,7 +24,7 @@ _FADE = 0.02  # seconds, inside each end of a region
 class Region(NamedTuple):
     start: float  # seconds
     end: float
-    instrument: str
+    instrument: str  # or one of its numbered players
 
 
 def read_regions(given: Any) -> tuple[Region, ...]:
@@ -35,7 +35,7 @@ def read_regions(given: Any) -> tuple[Region, ...]:
     regions = []
     for place, annotation in annotations.items():
         try:
-            regions.append(Region(annotation.start, annotation.end, parse_instrument(annotation.label)))
+            regions.append(Region(annotation.start, annotation.end, parse_label(annotation.label)))
         except SepdemoError as error:
             raise SepdemoError(f"{place}: {error}") from error
     return tuple(regions)

@@ -23,6 +23,7 @@ COLOURS = {
     "vocals": "#0ea5e9", "drums": "#f59e0b", "bass": "#c026d3", "other": "#22c55e", "guitar": "#b08968",
     "piano": "#94a3b8",
 }  # fmt: skip
+_SHADES = ((0, 0.0), (255, 0.45), (0, 0.45), (255, 0.72))  # by player: towards black or white, and how far
 
 _ALIASES = {
     "violin": "vn, vln, fiddle, violino",
@@ -119,3 +120,16 @@ def mentioned_instrument(text: str) -> str | None:
 
 def display_name(name: str) -> str:
     return (name[:1].upper() + name[1:]).replace("_", " ").replace("+", " + ")
+
+
+def spoken_name(name: str) -> str:
+    """A stem's name as it stands inside a sentence."""
+    return display_name(name).lower()
+
+
+def colour_of(stem: str, default: str = "") -> str:
+    """A stem's colour as `#rrggbb`. Each numbered player has a shade of their instrument's."""
+    if (colour := COLOURS.get(instrument_of(stem))) is None:
+        return default
+    towards, amount = _SHADES[((player_number(stem) or 1) - 1) % len(_SHADES)]
+    return "#" + bytes(round(part + amount * (towards - part)) for part in bytes.fromhex(colour[1:])).hex()

@@ -7,33 +7,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..architectures.base import Separator
 from ..audio.clip import Audio, remainder
+from ..audio.energy import shares
 from ..core.errors import SepdemoError
+from ..core.instruments import instrument_of, player_counts
 from ..core.progress import Progress, stage
+from ..separation.cascade import Cascade, instruments_in, model_name, models_in
 from ..separation.engine import Analysis, mean_latent
 from ..separation.hints import Hints
-from ..separation.model_choice import require_mode
-from ..separation.pipeline import RESIDUAL
+from ..separation.model_choice import require_mode, require_numbering
+from ..separation.pipeline import RESIDUAL, Separation
 from ..vision.scene import Scene
 from ..zoo import Model
 from . import diagnostics
-from .metrics import Scores, level, mean_scores, shares
+from .metrics import Scores, level, mean_scores
+from .pairing import Stems, pair_players
 from .pieces import ACCOMPANIMENT, Piece
 from .reports import BASELINES
 from .scoring import baseline_stems, score_piece
 
 MEAN = "mean"
 
-Stems = dict[str, np.ndarray]
-
 
 class System(NamedTuple):
-    model: Model
+    model: Model | Cascade
     mode: str
 
     @property
     def title(self) -> str:
-        return f"{self.model.card.name}, {self.mode}"
+        return f"{model_name(self.model)}, {self.mode}"
 
 
 @dataclass
@@ -92,23 +95,22 @@ class Comparison:
 
         In mode query, each stem is asked for by its mean latent.
         """
-        separator, card, _ = system.model
-        require_mode(card, system.mode)
-        names = tuple(name for name in self._labels or self._detected if name in card.instruments)
+        models, known = models_in(system.model), instruments_in(system.model)
+        names = tuple(name for name in self._labels or self._detected if instrument_of(name) in known)
+        for model in models:
+            require_mode(model.card, system.mode)
         if system.mode in ("labels", "query") and not names:
-            raise SepdemoError(f"It needs to know who plays. Choose instruments from: {', '.join(card.instruments)}.")
-        condition = Hints(system.mode, names if system.mode == "labels" else (), scene=scene).condition()
+            raise SepdemoError(f"It needs to know who plays. Choose instruments from: {', '.join(known)}.")
         start = time.perf_counter()
-        trunk_share = separator.trunk_share
-        analysis = Analysis(separator, self.mix, stage(progress, 0, trunk_share), keep_decoders=True)
         if system.mode == "query":
-            stems = {}
-            for done, name in enumerate(names):
-                part = stage(stage(progress, trunk_share, 1), done / len(names), (done + 1) / len(names))
-                stems[name] = analysis.decode(mean_latent(separator, name), part)
+            stems = self._by_mean_latents(models[0].separator, names, progress)
         else:
-            stems, _ = analysis.separate(condition, stage(progress, trunk_share, 1))
+            hints = Hints(system.mode, names if system.mode == "labels" else (), scene=scene)
+            require_numbering(models[-1], hints.labels)
+            stems = Separation(self.mix, system.model, hints, progress).result.stems
         seconds = time.perf_counter() - start
+        if self.truth:
+            stems = pair_players(stems, self.truth.stems)
         if system.mode == "none":
             self._detected = tuple(stems)
         self.results.systems[system.title] = self._measure(stems, seconds)
@@ -118,6 +120,16 @@ class Comparison:
         """Adds SDR, SIR and SAR to a system's scores. They are slow, so `run` leaves them out."""
         assert self.truth is not None
         self.results.with_baselines()[title].scores = score_piece(self.truth, stems, bss=True)
+
+    def _by_mean_latents(self, separator: Separator, names: Sequence[str], progress: Progress) -> Stems:
+        if numbered := player_counts(names):
+            raise SepdemoError(f"A query cannot tell players apart. Choose {next(iter(numbered))} without a number.")
+        trunk_share, stems = separator.trunk_share, {}
+        analysis = Analysis(separator, self.mix, stage(progress, 0, trunk_share), keep_decoders=True)
+        for done, name in enumerate(names):
+            part = stage(stage(progress, trunk_share, 1), done / len(names), (done + 1) / len(names))
+            stems[name] = analysis.decode(mean_latent(separator, name), part)
+        return stems
 
     def _with_residual(self, stems: Stems) -> Stems:
         return stems | {RESIDUAL: remainder(self.mix.samples, stems.values())}

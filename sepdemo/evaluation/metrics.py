@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..audio.scratch import blocks
+from ..audio.energy import dot
 from .bss import bss_eval
 
 FLOOR, CEILING = -30.0, 100.0  # dB; they keep a missed stem and a perfect one finite
@@ -41,10 +41,6 @@ _SILENT = 1e-6  # a reference is silent 60 dB below the mix
 _PES_SECONDS, _PES_FLOOR = 0.1, 1e-10
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return sum((float(np.einsum("...i,...i", a[..., n], b[..., n], dtype=np.float64).sum()) for n in blocks(a)), 0.0)
-
-
 def _bounded(decibels: float) -> float:
     return float(np.clip(decibels, FLOOR, CEILING))
 
@@ -55,31 +51,24 @@ def _ratio(signal: float, error: float) -> float:
 
 def level(samples: np.ndarray) -> float | None:
     """RMS in dB relative to full scale, or None for silence."""
-    energy = _dot(samples, samples)
+    energy = dot(samples, samples)
     return float(10 * np.log10(energy / samples.size)) if energy else None
-
-
-def shares(parts: Mapping[str, np.ndarray]) -> dict[str, float | None]:
-    """Each part's fraction of the energy of them all."""
-    energies = {name: _dot(samples, samples) for name, samples in parts.items()}
-    total = sum(energies.values())
-    return {name: energy / total if total else None for name, energy in energies.items()}
 
 
 def si_sdr(reference: np.ndarray, estimate: np.ndarray) -> float | None:
     """Scale-invariant SDR (Le Roux et al.): the whole clip, channels joined, no mean removed."""
-    if not (energy := _dot(reference, reference)):
+    if not (energy := dot(reference, reference)):
         return None
-    target = _dot(reference, estimate) ** 2 / energy
-    return _ratio(target, _dot(estimate, estimate) - target)
+    target = dot(reference, estimate) ** 2 / energy
+    return _ratio(target, dot(estimate, estimate) - target)
 
 
 def sd_sdr(reference: np.ndarray, estimate: np.ndarray) -> float | None:
     """Scale-dependent SDR (Le Roux et al.), in which a wrong level is an error too."""
-    if not (energy := _dot(reference, reference)):
+    if not (energy := dot(reference, reference)):
         return None
     error = estimate - reference
-    return _ratio(_dot(reference, estimate) ** 2 / energy, _dot(error, error))
+    return _ratio(dot(reference, estimate) ** 2 / energy, dot(error, error))
 
 
 def pes(reference: np.ndarray, estimate: np.ndarray, mix: np.ndarray, rate: int) -> float | None:
@@ -87,7 +76,7 @@ def pes(reference: np.ndarray, estimate: np.ndarray, mix: np.ndarray, rate: int)
     starts = np.arange(0, reference.shape[-1], round(_PES_SECONDS * rate))
     sizes = np.diff(starts, append=reference.shape[-1])
     truth, leak = (np.add.reduceat(np.square(x, dtype=np.float64).mean(0), starts) for x in (reference, estimate))
-    resting = truth / sizes <= _SILENT * _dot(mix, mix) / mix.size
+    resting = truth / sizes <= _SILENT * dot(mix, mix) / mix.size
     return float(10 * np.log10(max(leak[resting].sum() / sizes[resting].sum(), _PES_FLOOR))) if resting.any() else None
 
 
@@ -107,10 +96,10 @@ def score_stems(
     `unscored` is whatever else is known to be in the mix, which BSS Eval counts as interference.
     """
     silence = np.zeros_like(mix)
-    threshold = _SILENT * _dot(mix, mix)
-    audible = {name: samples for name, samples in references.items() if _dot(samples, samples) > threshold}
+    threshold = _SILENT * dot(mix, mix)
+    audible = {name: samples for name, samples in references.items() if dot(samples, samples) > threshold}
     found = {name: estimates[name] for name in audible if name in estimates and estimates[name].any()}
-    interferers = [] if unscored is None or _dot(unscored, unscored) <= threshold else [unscored]
+    interferers = [] if unscored is None or dot(unscored, unscored) <= threshold else [unscored]
     ratios = bss_eval(audible, found, interferers, rate, bss == "sdr") if bss else {}
     table = {}
     for name in {**references, **estimates}:

@@ -1,6 +1,6 @@
 """Reads pieces, which are mixes with their true stems, from files and folders."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -12,8 +12,9 @@ from ..audio.clip import Audio, fit_length, resample
 from ..audio.decode import audio_files, read_audio
 from ..audio.limits import AudioBudget
 from ..conditioning import COMBINED
+from ..conditioning.labels import find_player
 from ..core.errors import SepdemoError
-from ..core.instruments import STEMS, mentioned_instrument, stem_name
+from ..core.instruments import MAX_NUMBERED, SONG, STEMS, mentioned_instrument, numbered, stem_name
 from .metrics import level
 
 MIXTURE, ACCOMPANIMENT = "mixture", "accompaniment"
@@ -82,13 +83,19 @@ def stem_names(folders: Iterable[Path]) -> list[str]:
     return [name for name in names if name not in (MIXTURE, ACCOMPANIMENT)]
 
 
-def read_piece(files: Iterable[Path | StemFile], mix: Audio | None = None, budget: AudioBudget | None = None) -> Piece:
+def read_piece(
+    files: Iterable[Path | StemFile],
+    mix: Audio | None = None,
+    budget: AudioBudget | None = None,
+    players_of: Collection[str] = (),
+) -> Piece:
     """Reads files that are named for their instruments, and fits them to the mix's rate, length and timing.
 
-    Without `mix`, the mix is the file named `mixture`, or else the sum of the files.
+    Without `mix`, the mix is the file named `mixture`, or else the sum of the files. The files of an instrument are
+    summed, unless it is in `players_of` and has two to four, which then are its numbered players.
     """
     stem_files = [file if isinstance(file, StemFile) else StemFile(file, stem_name(file.stem)) for file in files]
-    stem_files = [each for each in stem_files if not _is_estimate(each.file)]
+    stem_files = _number_files([each for each in stem_files if not _is_estimate(each.file)], players_of)
     clips = [(name, file, _amplified(read_audio(file, budget=budget), decibels)) for file, name, decibels in stem_files]
     mix = mix or next((clip for name, _, clip in clips if name == MIXTURE), None)
     clips = [entry for entry in clips if entry[0] != MIXTURE]
@@ -114,6 +121,20 @@ def read_piece(files: Iterable[Path | StemFile], mix: Audio | None = None, budge
     mix = mix or Audio(whole, rate)
     unscored = stems.pop(ACCOMPANIMENT, None)
     return Piece(mix, stems, unscored)
+
+
+def _number_files(files: list[StemFile], instruments: Collection[str]) -> list[StemFile]:
+    """Numbers each instrument's files from 1, in the order of any numbers in their names."""
+    groups: dict[str, list[tuple[int, int]]] = {}
+    for place, (file, name, _) in enumerate(files):
+        instrument, number = find_player(file.stem) or (name, 0)
+        groups.setdefault(name if name in STEMS else instrument, []).append((number, place))
+    files = list(files)
+    for instrument, group in groups.items():
+        if instrument in instruments and instrument not in SONG and 1 < len(group) <= MAX_NUMBERED:
+            for number, (_, place) in enumerate(sorted(group), 1):
+                files[place] = files[place]._replace(name=numbered(instrument, number))
+    return files
 
 
 def _amplified(clip: Audio, decibels: float) -> Audio:

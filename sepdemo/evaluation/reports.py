@@ -21,6 +21,7 @@ class PieceScores(NamedTuple):
     sources: int  # how many sound in the mix
     duration: float  # seconds
     work: float  # seconds that the separation took
+    model: str = ""  # its name, if it was chosen for this piece
 
 
 def summarise(pieces: Mapping[str, PieceScores]) -> dict[str, Any]:

@@ -7,20 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from .. import zoo
 from ..architectures.base import Separator
 from ..audio.decode import audio_files
 from ..audio.masking import ideal_stems
 from ..conditioning.latents import unit
 from ..conditioning.query import read_clip
 from ..core.errors import SepdemoError
-from ..core.instruments import find_instrument, stem_name
+from ..core.instruments import STEMS, find_instrument, instrument_of, stem_name
+from ..separation.cascade import model_name
 from ..separation.engine import Analysis, encode, mean_latent
 from ..separation.hints import Hints
+from ..separation.model_choice import AUTO, FLAGSHIPS, candidate_models, choose_candidate
 from ..separation.options import DEFAULT_OPTIONS, Options
+from ..separation.pipeline import Separation
 from ..vision.instrument_photos import InstrumentPhotos
 from ..vision.pictures import picture_files
 from ..vision.scene import read_scene
 from .metrics import Bss, Scores, score_stems
+from .pairing import pair_players
 from .pieces import Piece, read_piece
 from .reports import BASELINES, PieceScores, summarise
 
@@ -67,7 +72,7 @@ def score_baselines(piece: Piece, bss: Bss) -> dict[str, dict[str, Scores]]:
 
 
 def score_pieces(
-    model: Separator,
+    model: Separator | None,
     folders: Iterable[Path],
     mode: str,
     *,
@@ -76,39 +81,52 @@ def score_pieces(
     options: Options = DEFAULT_OPTIONS,
     bss: Bss = True,
     baselines: bool = True,
+    numbered: bool = False,
 ) -> dict[str, PieceScores]:
-    """Separates and scores each folder. In mode visual, `pictures` supplies photos for folders that have none."""
+    """Separates and scores each folder. In mode visual, `pictures` supplies photos for folders that have none.
+
+    Without a `model`, each piece gets the one that `separate` would choose. With `numbered`, the files of one
+    instrument are asked for as its numbered players, and scored under the best pairing.
+    """
+    sources = model.sources if model else [source for name in FLAGSHIPS for source in zoo.load(name).card.instruments]
     scored = {}
     for folder in folders:
         try:
-            piece = read_piece(audio_files(folder))
-            known = tuple(name for name in piece.stems if name in model.sources)
+            piece = read_piece(audio_files(folder), players_of=STEMS if numbered else ())
+            known = tuple(name for name in piece.stems if instrument_of(name) in sources)
             if not known:
-                raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(model.sources)}.")
-            hints = Hints(mode, known if mode == "labels" else ())
-            if mode == "visual":
-                own_pictures = picture_files(folder)
-                if pictures and not own_pictures:
-                    hints = Hints(mode, scene=pictures.scene(known, folder.name))
-                else:
-                    hints = Hints(mode, scene=read_scene(own_pictures))
+                raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(sources)}.")
+            hints = _hints(mode, known, folder, pictures)
             condition = hints.condition()
+            chosen = None if model else choose_candidate(candidate_models(AUTO, hints), piece.mix)
         except SepdemoError as error:
             raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error
         start = time.perf_counter()
-        analysis = Analysis(model, piece.mix, keep_decoders=True, options=options)
-        if mode == "query":
-            clips = queries or QueryClips(model)
+        if model is None:
+            assert chosen is not None
+            estimates = Separation(piece.mix, chosen, hints, options=options).result.stems
+        elif mode == "query":
+            analysis, clips = (
+                Analysis(model, piece.mix, keep_decoders=True, options=options),
+                queries or QueryClips(model),
+            )
             estimates = {name: analysis.decode(clips.latent(name, folder)) for name in known}
         else:
-            estimates, _ = analysis.separate(condition)
+            estimates, _ = Analysis(model, piece.mix, options=options).separate(condition)
         work = time.perf_counter() - start
-        stems = score_piece(piece, estimates, bss)
-        sources = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
-        scored[folder.name] = PieceScores(
-            stems, score_baselines(piece, bss) if baselines else {}, sources, piece.mix.seconds, work
-        )
+        stems = score_piece(piece, pair_players(estimates, piece.stems), bss)
+        count = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
+        frames, name = score_baselines(piece, bss) if baselines else {}, model_name(chosen) if chosen else ""
+        scored[folder.name] = PieceScores(stems, frames, count, piece.mix.seconds, work, name)
     return scored
+
+
+def _hints(mode: str, stems: tuple[str, ...], folder: Path, pictures: InstrumentPhotos | None) -> Hints:
+    if mode != "visual":
+        return Hints(mode, stems if mode == "labels" else ())
+    if pictures and not picture_files(folder):
+        return Hints(mode, scene=pictures.scene(map(instrument_of, stems), folder.name))
+    return Hints(mode, scene=read_scene(picture_files(folder)))
 
 
 def evaluate(model: Separator, folders: Iterable[Path], mode: str, **settings: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..conditioning import Condition
-from ..conditioning.labels import read_labels
+from ..conditioning.labels import check_numbering, read_labels
 from ..conditioning.query import Query, read_sounds
 from ..conditioning.regions import Region, read_regions
 from ..core.errors import SepdemoError
@@ -20,6 +20,10 @@ class Hints:
     scene: Scene | None = None
     combined: bool = False  # the labels share one stem
     regions: tuple[Region, ...] = ()  # who plays when
+    split: str = ""  # the song stem that a second model is to split further
+
+    def __post_init__(self) -> None:
+        check_numbering(self.players)
 
     def condition(self) -> Condition:
         """The condition for the model. It lacks a query's latent, which depends on the model and the mix."""
@@ -31,7 +35,7 @@ class Hints:
 
     @property
     def players(self) -> tuple[str, ...]:
-        """Every instrument that the labels or the regions name."""
+        """Every instrument or numbered player that the labels or the regions name."""
         return tuple(dict.fromkeys([*self.labels, *(region.instrument for region in self.regions)]))
 
 

@@ -1,14 +1,16 @@
-"""Chooses the model that suits the hints and the recording."""
+"""Chooses the model, or the two in a row, that suit the hints and the recording."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .. import zoo
 from ..audio.clip import Audio
 from ..core.errors import SepdemoError
+from ..core.instruments import CHORDAL, instrument_of, player_counts
 from ..vision.players import is_clear
 from ..zoo import Model
 from ..zoo.card import Card
+from .cascade import Cascade, models_in
 from .engine import ensemble_odds
 from .hints import Hints
 
@@ -16,15 +18,27 @@ AUTO = "auto"
 FLAGSHIPS = ("chamber", "song")
 
 
-def candidate_models(name: str | None, hints: Hints) -> list[Model]:
-    """The named model, or else the flagships that can follow the hints. There is at least one."""
+def candidate_models(name: str | None, hints: Hints) -> list[Model | Cascade]:
+    """The named model, or else what the flagships offer for the hints, alone or in a row.
+
+    There are two candidates if it depends on the recording: the first for chamber music, and the second for a song.
+    """
     if name is None or name == AUTO:
-        return _prefer_by_instruments(_capable_flagships(hints), hints)
+        return _automatic_candidates(hints)
     model = zoo.load(name)
     require_mode(model.card, hints.mode)
     if unknown := _unknown_names(model, hints):
         raise SepdemoError(f"The model {model.card.name!r} {_advice(unknown[0], [model], hints)}")
+    require_numbering(model, hints.players)
     return [model]
+
+
+def choose_candidate(candidates: Sequence[Model | Cascade], mix: Audio) -> Model | Cascade:
+    """The one of `candidate_models` that suits the recording."""
+    if len(candidates) == 1:
+        return candidates[0]
+    flagships = [models_in(candidate)[0] for candidate in candidates]
+    return candidates[0] if choose_model(flagships, mix) is flagships[0] else candidates[1]
 
 
 def choose_model(models: Sequence[Model], mix: Audio) -> Model:
@@ -41,32 +55,53 @@ def require_mode(card: Card, mode: str) -> None:
         raise SepdemoError(f"The model {card.name!r} has no {mode!r} mode. Use one of: {', '.join(card.modes)}.")
 
 
-def _capable_flagships(hints: Hints) -> list[Model]:
-    """The flagships that have the hints' mode and know every name in them. If there is none, that is an error."""
-    models = [model for model in map(zoo.load, FLAGSHIPS) if hints.mode in model.card.modes]
-    if not models:
-        require_mode(zoo.load(FLAGSHIPS[0]).card, hints.mode)
-    unknown = [_unknown_names(model, hints) for model in models]
-    if unknown_to_all := [name for name in unknown[0] if all(name in names for names in unknown)]:
-        raise SepdemoError(f"The automatic choice of model {_advice(unknown_to_all[0], models, hints)}")
-    if all(unknown):
-        raise SepdemoError(f"No one model knows both {unknown[0][0]} and {unknown[-1][0]}. Separate them in two runs.")
-    return [model for model, names in zip(models, unknown, strict=True) if not names]
+def require_numbering(model: Model, stems: Iterable[str]) -> None:
+    """Refuses numbered players of the model's instruments, if it cannot tell them apart."""
+    instruments = [name for name in player_counts(stems) if name in model.card.instruments]
+    if instruments and not model.separator.numbers_players:
+        instead = "" if model.card.name == FLAGSHIPS[0] else f", or use the model {FLAGSHIPS[0]!r}"
+        raise SepdemoError(
+            f"The model {model.card.name!r} cannot tell players of one instrument apart. "
+            f"Give {instruments[0]!r} without a number{instead}."
+        )
 
 
-def _prefer_by_instruments(models: list[Model], hints: Hints) -> list[Model]:
-    """Keeps the models that have a stem for all that a query names or a picture shows, if there are any such."""
-    names = set(hints.query.names if hints.query else ())
+def _automatic_candidates(hints: Hints) -> list[Model | Cascade]:
+    chamber, song = flagships = [zoo.load(name) for name in FLAGSHIPS]
+    require_mode(chamber.card, hints.mode)
+    unknown = [_unknown_names(model, hints) for model in flagships]
+    if unknown_to_all := [name for name in unknown[0] if name in unknown[1]]:
+        raise SepdemoError(f"The automatic choice of model {_advice(unknown_to_all[0], flagships, hints)}")
+    if hints.query:
+        if all(unknown):
+            raise SepdemoError(f"No one model knows both {unknown[0][0]} and {unknown[1][0]}. Query them in two runs.")
+        return [*_prefer_by_stems([model for model, names in zip(flagships, unknown, strict=True) if not names], hints)]
+    require_numbering(chamber, hints.players)
+    names = set(map(instrument_of, hints.players))
     if hints.scene:
-        likeliest = {next(iter(player)) for player in hints.scene.probabilities() if is_clear(player)}
-        names = {"other" if name in ("guitar", "piano") else name for name in likeliest}
+        names = {next(iter(player)) for player in hints.scene.probabilities() if is_clear(player)}
+    if not names:
+        return [chamber, song]
+    if not names & set(chamber.card.instruments):
+        return [song]
+    if names - set(chamber.card.instruments):
+        return [Cascade(song, chamber)]
+    return [chamber, Cascade(song, chamber)] if names <= set(CHORDAL) else [chamber]
+
+
+def _prefer_by_stems(models: list[Model], hints: Hints) -> list[Model]:
+    """Keeps the models that have a stem for all that a query names, if there are any such.
+
+    A piano or a guitar is at home in a song too, so those leave the choice to the recording.
+    """
+    names = set(hints.query.names if hints.query else ()) - set(CHORDAL)
     return [model for model in models if names <= set(model.card.instruments)] or models
 
 
 def _unknown_names(model: Model, hints: Hints) -> list[str]:
     if hints.query:
         return [name for name in hints.query.names if model.atlas.find(name) is None]
-    return [name for name in hints.players if name not in model.card.instruments]
+    return [name for name in map(instrument_of, hints.players) if name not in model.card.instruments]
 
 
 def _advice(name: str, models: Sequence[Model], hints: Hints) -> str:

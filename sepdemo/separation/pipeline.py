@@ -11,16 +11,17 @@ import numpy as np
 from ..architectures.base import Plan
 from ..audio.clip import Audio, remainder, total
 from ..audio.decode import to_audio
+from ..audio.energy import shares
 from ..conditioning import COMBINED, Condition
 from ..conditioning.regions import apply_regions, check_regions
-from ..conditioning.visual import stem_probabilities
-from ..core.instruments import display_name
 from ..core.progress import Progress, no_progress, stage
-from ..vision.players import is_clear
 from ..zoo import Model
+from .cascade import OTHER, Cascade, SecondStage, model_name, models_in
+from .corrections import Correction, Outcome
+from .doubts import Doubt, find_doubts
 from .engine import Analysis
 from .hints import Hints, read_hints
-from .model_choice import candidate_models, choose_model
+from .model_choice import candidate_models, choose_candidate
 from .options import DEFAULT_OPTIONS, Options
 from .query_latents import find_arc
 
@@ -34,7 +35,7 @@ class Result:
     stems: dict[str, np.ndarray] = field(repr=False)
     residual: np.ndarray = field(repr=False)  # the mix minus the stems
     sample_rate: int
-    model: str  # the name of the model that ran
+    model: str  # the name of the model that ran, or "song+chamber" for the two in a row
     nearest: dict[str, float]  # for a query, the known examples that are nearest to it, with their cosine distances
 
 
@@ -61,8 +62,9 @@ def separate(
     Args:
         mix: An audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
         model: A name from `models()`, or a folder that `sepdemo train` wrote. By default the hints, or else the audio,
-            decide between `chamber` and `song`.
-        labels: The instruments to return. Other players stay in the residual.
+            decide between `chamber`, `song`, and the two in a row.
+        labels: The instruments to return. Other players stay in the residual. Numbers, as in "violin_1" and
+            "violin_2", give up to four players of an instrument a stem each, the highest first.
         frame: A picture or a video of the players, or a list with one picture for each. The instruments that it shows
             become the stems.
         query: An example of the sound to return as the one stem "target": a clip, a name, `(start, end)` in seconds of
@@ -76,6 +78,9 @@ def separate(
         wiener: Iterations of Wiener filtering on the stems, up to 2.
         shifts: Passes with different delays to average, up to 10.
 
+    Warns:
+        UserWarning: For each doubt about the result, such as an instrument that was named but not heard.
+
     Raises:
         SepdemoError: If the input or a hint cannot be used. The message names the cause and the remedy.
 
@@ -88,9 +93,9 @@ def separate(
     options = Options(wiener, shifts)
     models = candidate_models(None if model is None else str(model), hints)
     audio = to_audio(mix)
-    separation = Separation(audio, choose_model(models, audio), hints, options=options)
+    separation = Separation(audio, choose_candidate(models, audio), hints, options=options)
     for doubt in separation.doubts():
-        warnings.warn(doubt, stacklevel=2)
+        warnings.warn(doubt.text, stacklevel=2)
     return separation.result
 
 
@@ -100,60 +105,67 @@ def named_parts(result: Result) -> dict[str, np.ndarray]:
 
 
 class Separation:
-    """One mix separated by one model. If it is `live`, it keeps more in memory so that `at` is quick."""
+    """One mix separated by one model, or by two in a row.
+
+    If it is `live`, it keeps more in memory so that `at` is quick. No trunk is run again whose analysis an `earlier`
+    separation of this mix, with these options, already has.
+    """
 
     def __init__(
         self,
         mix: Audio,
-        model: Model,
+        model: Model | Cascade,
         hints: Hints,
         progress: Progress = no_progress,
         live: bool = False,
         options: Options = DEFAULT_OPTIONS,
+        earlier: "Separation | None" = None,
     ) -> None:
-        self.mix, self.model, query = mix, model, hints.query
-        self.scene = hints.scene
+        self.mix, self.model, query = mix, models_in(model)[0], hints.query
         condition = hints.condition()
         if query:
             query.check_spans(mix)
         check_regions(hints.regions, mix)
-        self._hints = hints
+        self._hints, self._options, self._name = hints, options, model_name(model)
 
         # Where on the progress bar the analysis ends, and where the search for a query's latents does.
-        rounds = 1 + (query.refine if query else 0)
-        analysis_end = model.separator.trunk_share / rounds
-        query_end = 1 - (1 - model.separator.trunk_share) / rounds
+        separator, rounds = self.model.separator, 1 + (query.refine if query else 0)
+        analysis_end = separator.trunk_share / rounds / len(models_in(model))
+        query_end = 1 - (1 - separator.trunk_share) / rounds if query else analysis_end
 
-        self.analysis = Analysis(model.separator, mix, stage(progress, 0, analysis_end), live, options)
+        self.analysis: Analysis
+        if earlier and earlier.analysis.model is separator:
+            self.analysis, query_end = earlier.analysis, 0
+        else:
+            self.analysis = Analysis(separator, mix, stage(progress, 0, analysis_end), live, options)
+        self._second: SecondStage | None = None
+        if isinstance(model, Cascade):
+            wanted, kept = (self.analysis, model.second.separator, hints.split or OTHER), earlier and earlier._second
+            reusable = kept and (kept.first, kept.model, kept.split) == wanted
+            self._second = kept if kept and reusable else SecondStage(*wanted, options)
         self.arc = None
         if query:
-            self.arc = find_arc(query, self.analysis, model.atlas, stage(progress, analysis_end, query_end))
+            self.arc = find_arc(query, self.analysis, self.model.atlas, stage(progress, analysis_end, query_end))
             condition = Condition(latent=self.arc.at(query.alpha))
         self.result, self.plan = self._separate(condition, stage(progress, query_end, 1))
+        self.outcome = Outcome(model, hints, self.plan)
 
     def at(self, alpha: float) -> Result:
         """The result at another position of a query's slider."""
         assert self.arc is not None
         return self._separate(Condition(latent=self.arc.at(alpha)), no_progress)[0]
 
-    def doubts(self) -> list[str]:
-        """A warning for each player whose picture was unclear, or who did not get the stem that it showed."""
-        doubts = []
-        for number, stem in enumerate(self.plan.player_stems):
-            assert self.scene is not None
-            probabilities = self.scene.players[number].probabilities
-            title = self.scene.title(number)
-            appearance = f"looks like {display_name(next(iter(probabilities))).lower()}"
-            if not is_clear(probabilities):
-                appearance = "shows no instrument clearly"
-            elif stem and stem_probabilities(probabilities, self.model.separator.sources)[stem] > 0.1:
-                continue
-            outcome = f"From the audio, it got the stem {stem}" if stem else "It got no stem from this model"
-            doubts.append(f"{title} {appearance}. {outcome}. If that is wrong, name the instrument.")
-        return doubts
+    def corrected(self, correction: Correction, progress: Progress = no_progress) -> "Separation":
+        return Separation(self.mix, correction.model, correction.hints, progress, options=self._options, earlier=self)
+
+    def doubts(self) -> list[Doubt]:
+        share = shares(named_parts(self.result))
+        if share[RESIDUAL] is None:
+            return [Doubt("This recording is silent.")]
+        return find_doubts(self.outcome, {name: share[name] or 0.0 for name in self.result.stems})
 
     def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
-        stems, plan = self.analysis.separate(condition, progress)
+        stems, plan = (self._second or self.analysis).separate(condition, progress)
         if self._hints.regions:
             confined = apply_regions(stems, self._hints.regions, self.mix)
             names = self._hints.labels
@@ -162,4 +174,4 @@ class Separation:
                 stems = {COMBINED.join(names): total(*stems.values())}
         residual = remainder(self.mix.samples, stems.values())
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
-        return Result(stems, residual, self.mix.rate, self.model.card.name, nearest), plan
+        return Result(stems, residual, self.mix.rate, self._name, nearest), plan

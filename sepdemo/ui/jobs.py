@@ -1,28 +1,34 @@
 """One visitor's separation, from uploaded files to stems and readouts. The pages and the HTTP endpoint share it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..audio.clip import Audio, peak
+from ..audio.clip import Audio
 from ..audio.decode import read_audio
 from ..audio.encode import write_parts
+from ..audio.energy import shares
 from ..audio.limits import AudioBudget
-from ..conditioning import TARGET
+from ..conditioning import COMBINED, TARGET
 from ..conditioning.query import Sound, from_text, read_clip
 from ..core.errors import SepdemoError
+from ..core.instruments import STEMS, player_counts
 from ..core.progress import Report, labelled_progress, no_progress
 from ..core.settings import settings
-from ..evaluation.metrics import Scores, level, shares
+from ..evaluation.metrics import Scores, level
+from ..evaluation.pairing import merge_players, pair_players
 from ..evaluation.pieces import Piece, StemFile, read_piece
 from ..evaluation.scoring import score_piece
+from ..separation.cascade import models_in
+from ..separation.corrections import Correction
+from ..separation.doubts import Doubt
 from ..separation.hints import Hints
-from ..separation.model_choice import candidate_models, choose_model
+from ..separation.model_choice import candidate_models, choose_candidate
 from ..separation.options import DEFAULT_OPTIONS, Options
-from ..separation.pipeline import RESIDUAL, Result, Separation, named_parts
+from ..separation.pipeline import Result, Separation, named_parts
 from ..vision.video import is_video
 
 MIX = "mix"
@@ -40,7 +46,7 @@ class Job:
     separation: Separation
     result: Result
     alpha: float
-    truth: Piece | None
+    truth: Piece | None  # with its players apart, since a correction may number them
     seconds: float  # that the separation took
 
     @property
@@ -55,6 +61,14 @@ class Job:
         start = time.perf_counter()
         return replace(self, result=self.separation.at(alpha), alpha=alpha, seconds=time.perf_counter() - start)
 
+    def corrected(self, correction: Correction, report: Report = no_progress) -> "Job":
+        start = time.perf_counter()
+        separation = self.separation.corrected(correction, labelled_progress(report, "Separating"))
+        seconds = time.perf_counter() - start
+        return replace(
+            self, mode=correction.hints.mode, separation=separation, result=separation.result, seconds=seconds
+        )
+
     def readouts(self) -> dict[str, dict[str, float | None]]:
         share = shares(self.parts)
         return {name: {"level": level(samples), "share": share[name]} for name, samples in self.parts.items()}
@@ -63,25 +77,21 @@ class Job:
         """The reference metrics, if there are true stems. A query's target is scored against each of them."""
         if self.truth is None:
             return None
-        stems = self.result.stems
-        truth = self.truth.joined(self.result.stems)
-        estimates = dict.fromkeys(self.truth.stems, stems[TARGET]) if self.mode == "query" else stems
+        stems, truth = self.result.stems, self.truth
+        apart = player_counts(part for name in stems for part in name.split(COMBINED))
+        players = merge_players(truth.stems, player_counts(truth.stems).keys() - apart.keys())
+        truth = replace(truth, stems=pair_players(players, stems)).joined(stems)  # rows keep the names on the page
+        stems = merge_players(stems, truth.stems)
+        estimates = dict.fromkeys(truth.stems, stems[TARGET]) if self.mode == "query" else stems
         scores = score_piece(truth, estimates, bss and fits_bss(self.mix))
         asked = {name: row for name, row in scores.items() if name in stems}
         return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
-    def warnings(self) -> list[str]:
-        found = self.separation.doubts()
-        if not peak(self.mix.samples):
-            found.append("This recording is silent.")
-        elif not self.result.stems:
-            found.append("None of this model's instruments was heard. Name them to separate them anyway.")
-        elif self.mode in ("labels", "visual") and (faint := self._faint_stems()):
-            found.append(f"Almost nothing was found for: {', '.join(faint).replace('_', ' ')}. Check who plays.")
-        return found + (self.truth.warnings() if self.truth else [])
+    def doubts(self) -> list[Doubt]:
+        return self.separation.doubts() + list(map(Doubt, self.truth.warnings() if self.truth else ()))
 
-    def _faint_stems(self) -> list[str]:
-        return [name for name, share in shares(self.parts).items() if name != RESIDUAL and (share or 0) < 0.005]
+    def warnings(self) -> list[str]:
+        return [doubt.text for doubt in self.doubts()]
 
     def write_stems(self, folder: Path) -> list[Path]:
         return write_parts(folder, self.parts, self.mix.rate)
@@ -110,14 +120,14 @@ def visitor_frame_files(uploads: Sequence[str] | None, mix: str | None) -> list[
 
 
 def read_clip_and_truth(
-    file: str | None, true_stems: Sequence[Path | StemFile], scratch: Path | None
+    file: str | None, true_stems: Sequence[Path | StemFile], scratch: Path | None, players_of: Collection[str] = ()
 ) -> tuple[Audio, Piece | None]:
     if not file:
         raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
     if not Path(file).exists():
         raise SepdemoError(f"{Path(file).name!r} has left the server. Upload it again.")
     mix = read_audio(Path(file), scratch, AudioBudget())
-    return mix, read_piece(true_stems, mix, AudioBudget("true stems")) if true_stems else None
+    return mix, read_piece(true_stems, mix, AudioBudget("true stems"), players_of) if true_stems else None
 
 
 def run_job(
@@ -132,9 +142,10 @@ def run_job(
 ) -> Job:
     """Checks all the input, and only then starts the slow work: choosing a model, fetching it and separating."""
     models = candidate_models(model, hints)
-    mix, truth = read_clip_and_truth(file, true_stems, scratch)
-    chosen = choose_model(models, mix)
-    chosen.separator.fetch(labelled_progress(report, f"Downloading {chosen.card.name}"))
+    mix, truth = read_clip_and_truth(file, true_stems, scratch, STEMS)
+    chosen = choose_candidate(models, mix)
+    for each in models_in(chosen):
+        each.separator.fetch(labelled_progress(report, f"Downloading {each.card.name}"))
     start = time.perf_counter()
     separation = Separation(mix, chosen, hints, labelled_progress(report, "Separating"), live, options)
     seconds = time.perf_counter() - start

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sepdemo.audio.energy import shares
 from sepdemo.evaluation import metrics
 
 RATE = 8000
@@ -57,9 +58,9 @@ def test_pes_counts_only_the_rests():
 
 def test_level_and_share_by_hand():
     assert metrics.level(row(0.1, -0.1)) == pytest.approx(-20)
-    assert metrics.shares({"a": row(1, 0), "b": row(0, 2)}) == {"a": 0.2, "b": 0.8}
+    assert shares({"a": row(1, 0), "b": row(0, 2)}) == {"a": 0.2, "b": 0.8}
     assert metrics.level(row(0)) is None
-    assert metrics.shares({"a": row(0)}) == {"a": None}
+    assert shares({"a": row(0)}) == {"a": None}
 
 
 @pytest.mark.parametrize("pan", [[[1]], [[1], [1]], [[1], [-1]]], ids=["mono", "twin", "out of phase"])

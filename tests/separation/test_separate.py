@@ -82,6 +82,14 @@ def test_labels_in_any_spelling_give_exactly_those_stems():
     assert list(result.stems) == ["saxophone", "horn", "double_bass", "violin"]
 
 
+def test_numbered_players_share_their_instruments_sound_and_keep_to_their_regions():
+    mix = np.stack([tone(880, 2, harmonics=5) + tone(330, 2, harmonics=5)])
+    result = sepdemo.separate((mix, 16000), regions=[(0, 2, "Violin I"), (0, 1, "second violin")])
+    assert list(result.stems) == ["violin_1", "violin_2"]
+    assert result.stems["violin_2"][:, :16000].any() and not result.stems["violin_2"][:, 16000:].any()
+    assert_matches_input(result, mix, 16000)
+
+
 def test_the_same_input_gives_the_same_stems_and_is_left_alone():
     mix = tone(harmonics=8)
     first, second = (sepdemo.separate((mix, 16000), labels="oboe").stems["oboe"] for _ in range(2))
@@ -94,8 +102,7 @@ def test_the_same_input_gives_the_same_stems_and_is_left_alone():
     [
         ({"labels": ["violn"]}, "Did you mean 'violin'"),
         ({"labels": ["vocals"]}, "cannot separate vocals"),
-        ({"labels": ["vocals", "cello"], "model": None}, "No one model knows both vocals and cello"),
-        ({"labels": ["piano"], "model": None}, "use the model 'htdemucs-6s'"),
+        ({"labels": ["vocals", "cello"], "model": "song"}, "cannot separate cello.*use the model 'chamber'"),
         ({"labels": []}, "No instrument is named"),
         ({"labels": [3]}, "must be instrument names"),
         ({"model": "chambre"}, "Unknown model 'chambre'.*chamber"),

@@ -9,11 +9,14 @@ import gradio as gr
 
 from ... import zoo
 from ...audio.clip import Audio
+from ...conditioning.labels import check_numbering
 from ...core.errors import SepdemoError
-from ...core.instruments import STEMS, display_name
+from ...core.instruments import MAX_NUMBERED, SONG, STEMS, display_name, instrument_of, numbered, player_counts
 from ...core.progress import Report, labelled_progress
 from ...evaluation.comparison import Comparison, System
-from ...separation.model_choice import AUTO, FLAGSHIPS, choose_model
+from ...separation.cascade import Cascade, models_in
+from ...separation.hints import Hints
+from ...separation.model_choice import AUTO, FLAGSHIPS, candidate_models, choose_candidate, choose_model
 from ...vision.pictures import picture_files
 from ...vision.scene import Scene
 from ..hosting.cache import cache_folder, ensure_cache_space
@@ -52,7 +55,8 @@ class CompareControls:
         shown_when(self._kind, "modes", self._model)
         shown_when(self._kind, "systems", self._systems)
         info = "The instruments to ask for in modes labels and query. If empty, the true or detected ones are used."
-        names = [(display_name(name), name) for name in STEMS]
+        players = [numbered(name, n) for name in STEMS if name not in SONG for n in range(1, MAX_NUMBERED + 1)]
+        names = [(display_name(name), name) for name in (*STEMS, *players)]
         self.labels = gr.Dropdown(names, value=[], multiselect=True, label="Who plays", info=info)
         self.frames = gr.File(
             label="Pictures, for mode visual", file_count="multiple", height=150, elem_id="compare-frames"
@@ -67,8 +71,14 @@ class CompareControls:
             pairs = (self._pairs[title] for title in values[self._systems][:_MAX_SYSTEMS])
             return [System(zoo.load(name), mode) for name, mode in pairs]
         models = [zoo.load(name) for name in (FLAGSHIPS if values[self._model] == AUTO else [values[self._model]])]
-        model = choose_model([each for each in models if set(known) & set(each.card.instruments)] or models, mix)
-        return [System(model, mode) for mode in model.card.modes]
+        instruments = set(map(instrument_of, known))
+        fitting = [each for each in models if instruments & set(each.card.instruments)]
+        model = choose_model(fitting or models, mix)
+        labelled: zoo.Model | Cascade = model
+        if len(models) > 1 and fitting:  # the labels may need both models in a row
+            labels = tuple(name for name in instruments if any(name in each.card.instruments for each in models))
+            labelled = choose_candidate(candidate_models(AUTO, Hints("labels", labels)), mix)
+        return [System(labelled if mode in ("labels", "visual") else model, mode) for mode in model.card.modes]
 
 
 class ComparePage:
@@ -124,8 +134,9 @@ class ComparePage:
 
     def _work(self, values: Values, report: Report) -> Iterator[Values]:
         """Yields each system's results as soon as it has run, and then the slow metrics one system at a time."""
-        mix, truth = read_clip_and_truth(values[self._clip.mix], self._clip.stem_files(values), cache_folder())
-        labels = values[self._controls.labels] or []
+        labels, true_stems = values[self._controls.labels] or [], self._clip.stem_files(values)
+        check_numbering(labels)
+        mix, truth = read_clip_and_truth(values[self._clip.mix], true_stems, cache_folder(), player_counts(labels))
         systems = self._controls.systems(values, mix, labels or list(truth.stems if truth else ()))
         report(0, "Preparing")
         comparison = Comparison(mix, truth, labels)
@@ -138,7 +149,8 @@ class ComparePage:
             try:
                 progress = labelled_progress(report, f"Separating with {system.title}")
                 ensure_cache_space()
-                system.model.separator.fetch(progress)
+                for model in models_in(system.model):
+                    model.separator.fetch(progress)
                 view.add(system.title, comparison.run(system, scene() if system.mode == "visual" else None, progress))
             except SepdemoError as error:
                 failures.append(f"{system.title} did not run. {error}")

@@ -10,7 +10,7 @@ from typing import Any
 import gradio as gr
 
 from ...core.errors import SepdemoError
-from ...core.instruments import COLOURS, STEMS, display_name
+from ...core.instruments import STEMS, colour_of, display_name
 from ...core.progress import Report
 from ...vision.players import Box, is_clear
 from ...vision.scene import Player, Scene, read_scene
@@ -137,7 +137,7 @@ def _player_row(player: Player, stem: str | None) -> dict[str, Any]:
         "named": named,
         "stem": stem,
         "caption": display_name(named) if named else seen,
-        "colour": COLOURS.get(stem or named or instrument, "#888"),
+        "colour": colour_of(stem or named or instrument, "#888"),
     }
 
 

@@ -9,13 +9,13 @@ import jinja2
 
 from ...audio.encode import FORMATS
 from ...charts.spectrograms import RANGE, scale_colours
-from ...core.instruments import COLOURS, display_name
+from ...core.instruments import COLOURS, colour_of, display_name
 from ...core.settings import settings
 from ...evaluation.metrics import SLOW, TITLES, Scores, format_decibels, mean_scores
 
 _UI = Path(__file__).parents[1]  # templates, scripts and styles are named by their paths from here
 _TEMPLATES = jinja2.Environment(loader=jinja2.FileSystemLoader(_UI), autoescape=True, undefined=jinja2.StrictUndefined)
-_TEMPLATES.filters |= {"decibels": format_decibels, "display": display_name}
+_TEMPLATES.filters |= {"decibels": format_decibels, "display": display_name, "colour": colour_of}
 _TEMPLATES.globals |= {"colours": COLOURS, "formats": FORMATS, "scale": scale_colours(), "span": RANGE}
 
 

@@ -1,0 +1,107 @@
+"""Two models in a row: a song model takes out vocals, drums and bass, and `chamber` splits what is left."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..architectures.base import Plan, Separator
+from ..audio.clip import Audio, remainder, total
+from ..audio.energy import dot
+from ..conditioning import COMBINED, Condition
+from ..conditioning.visual import distinct_stems
+from ..core.instruments import CHORDAL, instrument_of
+from ..core.progress import Progress, stage
+from ..vision.players import is_clear
+from ..zoo import Model
+from .engine import Analysis
+from .options import Options
+
+OTHER = "other"
+
+_FIRST_SHARE = 0.15  # of the work that follows the first model's trunk
+_BAND_DRUMS = 0.02  # of the mix's energy; with more than this in the drums, a band is playing
+
+
+class Cascade(NamedTuple):
+    first: Model  # has the four song stems
+    second: Model
+
+
+def models_in(model: Model | Cascade) -> tuple[Model, ...]:
+    """In the order in which they run."""
+    return tuple(model) if isinstance(model, Cascade) else (model,)
+
+
+def model_name(model: Model | Cascade) -> str:
+    return "+".join(each.card.name for each in models_in(model))
+
+
+def instruments_in(model: Model | Cascade) -> list[str]:
+    return [name for each in models_in(model) for name in each.card.instruments]
+
+
+class SecondStage:
+    """What follows the first model's trunk. It keeps its own analysis, so that other labels need no trunk either.
+
+    `split` is the song stem in which the second model's instruments are. If it is asked for too, it keeps what they
+    leave of it. If none of those instruments is named, the second model detects them.
+    """
+
+    def __init__(self, first: Analysis, model: Separator, split: str, options: Options) -> None:
+        self.first, self.model, self.split, self._options = first, model, split, options
+        self._analysis: Analysis | None = None
+        self._removed: Collection[str] = ()  # from the mix that `_analysis` is of
+
+    def separate(self, condition: Condition, progress: Progress) -> tuple[dict[str, np.ndarray], Plan]:
+        """Stems (channels, samples) by name, and one plan for both models."""
+        pictured = [self._song_stem(player) for player in condition.player_probabilities]
+        asked = distinct_stems(pictured) or [name for name in condition.labels if name in self.first.model.sources]
+        own = Condition(
+            tuple(name for name in condition.labels if name not in asked),
+            player_probabilities=tuple(
+                player for player, stem in zip(condition.player_probabilities, pictured, strict=True) if not stem
+            ),
+        )
+        removable = tuple(name for name in self.first.model.sources if name != self.split)
+        stems, _ = self.first.separate(Condition(removable), stage(progress, 0, _FIRST_SHARE))
+        progress = stage(progress, _FIRST_SHARE, 1)
+
+        analysis = self._analysis
+        if analysis is None or not set(removable if self.split in asked else asked) <= set(self._removed):
+            mix, removed = self.first.mix, self._to_remove(stems, asked, own)
+            rest = Audio(remainder(mix.samples, [stems[name] for name in removed]), mix.rate)
+            analysis = Analysis(self.model, rest, stage(progress, 0, self.model.trunk_share), options=self._options)
+            self._analysis, self._removed = analysis, removed
+            progress = stage(progress, self.model.trunk_share, 1)
+        found, plan = analysis.separate(own, progress)
+        stems |= found
+        if self.split in asked:
+            stems[self.split] = remainder(analysis.mix.samples, found.values())
+
+        rest_of_players = iter(plan.player_stems)
+        player_stems = tuple(stem or next(rest_of_players) for stem in pictured)
+        names = distinct_stems(player_stems) or tuple(dict.fromkeys([*condition.labels, *found]))
+        plan, stems = replace(plan, stems=names, player_stems=player_stems), {name: stems[name] for name in names}
+        return {COMBINED.join(names): total(*stems.values())} if condition.combined else stems, plan
+
+    def _song_stem(self, player: Mapping[str, float]) -> str | None:
+        """The first model's stem for a pictured player, or None if the player is the second model's."""
+        likeliest = max(player, key=player.__getitem__, default="")
+        if not is_clear(player) or likeliest in self.model.sources:
+            return None
+        return likeliest if likeliest in self.first.model.sources else OTHER
+
+    def _to_remove(self, stems: Mapping[str, np.ndarray], asked: Collection[str], own: Condition) -> Collection[str]:
+        """The song stems that the second model should not hear.
+
+        One that nobody asked for is left in where it may hold a player who was: a song model takes a saxophone for a
+        singer, and a pianist's left hand for a bass. But a band around a piano or a guitar has to go.
+        """
+        if self.split in asked or not asked:
+            return tuple(stems)
+        seen = (max(player, key=player.__getitem__, default="") for player in own.player_probabilities)
+        mix, drums = self.first.mix.samples, stems["drums"]
+        only_chords = all(instrument_of(name) in CHORDAL for name in (*own.labels, *seen))
+        return tuple(stems) if only_chords and dot(drums, drums) > _BAND_DRUMS * dot(mix, mix) else asked

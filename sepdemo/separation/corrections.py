@@ -1,0 +1,112 @@
+"""Corrections to a result, each as the model and the hints with which to separate again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from .. import zoo
+from ..architectures.base import Plan
+from ..core.instruments import MAX_NUMBERED, SONG, instrument_of, numbered, player_counts, spoken_name
+from ..zoo import Model
+from .cascade import Cascade, models_in
+from .hints import Hints
+
+
+class Correction(NamedTuple):
+    title: str
+    model: Model | Cascade
+    hints: Hints
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a model made of some hints, without the audio. Its methods give the ways to correct it."""
+
+    model: Model | Cascade
+    hints: Hints
+    plan: Plan
+
+    @property
+    def last(self) -> Model:
+        """The model that says who plays."""
+        return models_in(self.model)[-1]
+
+    @property
+    def players(self) -> list[str]:
+        """The stems that are instruments or numbered players, and not song stems."""
+        return [stem for stem in self.plan.stems if stem not in SONG]
+
+    @property
+    def by_ear(self) -> bool:
+        """Whether the last model was left to decide which stems there are."""
+        return self.hints.mode == "none" or (bool(self.hints.split) and set(self.hints.labels) <= set(SONG))
+
+    @property
+    def takes_labels(self) -> bool:
+        """Whether the players can be corrected by name. Pictures and regions are corrected where they are made."""
+        return self.hints.mode in ("none", "labels") and not self.hints.regions
+
+    def addable(self) -> list[str]:
+        """The instruments that can take one more player, the likeliest first."""
+        names = [name for name in self.last.card.instruments if self._with_player(self.plan.stems, name)]
+        return (
+            sorted(names, key=lambda name: -self.plan.presence.get(name, 0))
+            if self.takes_labels and self.plan.presence
+            else []
+        )
+
+    def add(self, instrument: str) -> Correction:
+        return self._relabel(f"Add {spoken_name(instrument)}", self._with_player(self.plan.stems, instrument))
+
+    def rename(self, stem: str, instrument: str) -> Correction:
+        labels = self._with_player(self._without(stem), instrument, self.plan.stems.index(stem))
+        return self._relabel(f"Change {spoken_name(stem)} to {spoken_name(instrument)}", labels)
+
+    def drop(self, stem: str) -> Correction:
+        return self._relabel(f"Remove {spoken_name(stem)}", self._without(stem))
+
+    def number(self, instrument: str) -> Correction:
+        return self.add(instrument)._replace(title=f"Split {spoken_name(instrument)} into two players")
+
+    def split_further(self, stem: str) -> Correction | None:
+        """Has `chamber` look for instruments in a song stem. It replaces any earlier split."""
+        first = models_in(self.model)[0]
+        if stem not in SONG or set(first.card.instruments) != set(SONG) or self.hints.combined:
+            return None
+        if self.hints.split == stem and self.by_ear:
+            return None
+        second = self.last if isinstance(self.model, Cascade) else zoo.load("chamber")
+        hints = Hints("labels", tuple(name for name in self.plan.stems if name in SONG), split=stem)
+        return Correction(f"Split {stem} further", Cascade(first, second), hints)
+
+    def other_flagship(self) -> Correction:
+        """Separates with no hint as an ensemble if this was taken for a song, and the other way round."""
+        if set(SONG) <= set(models_in(self.model)[0].card.instruments):
+            return Correction("Separate it as an ensemble", zoo.load("chamber"), Hints())
+        return Correction("Separate it as a song", zoo.load("song"), Hints())
+
+    def _relabel(self, title: str, labels: Sequence[str]) -> Correction:
+        return Correction(title, self.model, replace(self.hints, mode="labels", labels=tuple(labels)))
+
+    def _with_player(self, stems: Sequence[str], instrument: str, place: int | None = None) -> list[str]:
+        """The stems with one more player, who is numbered if they are not the first. Empty if there is no room."""
+        stems = list(stems)
+        if instrument not in map(instrument_of, stems):
+            stems.insert(len(stems) if place is None else place, instrument)
+            return stems
+        stems = [numbered(stem, 1) if stem == instrument else stem for stem in stems]
+        players = (numbered(instrument, number) for number in range(1, MAX_NUMBERED + 1))
+        free = next((player for player in players if player not in stems), None)
+        if not free or not self.last.separator.numbers_players:
+            return []
+        stems.insert(1 + max(n for n, stem in enumerate(stems) if instrument_of(stem) == instrument), free)
+        return stems
+
+    def _without(self, stem: str) -> list[str]:
+        """The other stems. Those of the same instrument are numbered anew, or not at all if one is left."""
+        instrument, stems = instrument_of(stem), [each for each in self.plan.stems if each != stem]
+        if instrument not in player_counts(stems):
+            return stems
+        left = sorted(each for each in stems if instrument_of(each) == instrument)
+        names = {each: numbered(instrument, n) if len(left) > 1 else instrument for n, each in enumerate(left, 1)}
+        return [names.get(each, each) for each in stems]

@@ -1,0 +1,153 @@
+"""What a user should know before trusting a result, and what to try next."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ..conditioning.visual import stem_probabilities
+from ..core.instruments import CHORDAL, SONG, instrument_of, numbered, player_counts, spoken_name
+from ..vision.players import is_clear
+from .cascade import OTHER, instruments_in
+from .corrections import Correction, Outcome
+
+Shares = Mapping[str, float]  # each stem's fraction of the energy; the residual has the rest
+
+_FAINT, _NEARLY_ALL = 0.005, 0.95  # shares
+_MOSTLY_OTHER = 0.85  # instrumental duos leave more than this in a song model's `other`, and bands far less
+_SOME_LEFT, _MUCH_LEFT = 0.03, 0.25  # in the residual: beside a player who was heard but not named, and in any case
+_HEARD, _SURE, _POSSIBLE = 0.5, 0.7, 0.1  # probabilities that an instrument plays
+
+
+class Doubt(NamedTuple):
+    text: str  # stands alone, since only the page can offer the corrections
+    corrections: tuple[Correction, ...] = ()
+
+
+def find_doubts(outcome: Outcome, shares: Shares) -> list[Doubt]:
+    """The doubts about the result for a mix that is not silent, the gravest first."""
+    if outcome.hints.query:
+        return []
+    if not outcome.plan.stems:
+        text = "None of this model's instruments was heard. Name them to separate them anyway."
+        return [*_about_pictures(outcome), Doubt(text, (outcome.other_flagship(),))]
+    missing = list(_about_detection(outcome, shares) if outcome.by_ear else _about_unheard(outcome, shares))
+    lopsided = _about_one_full_stem(outcome, shares, explained=bool(missing))
+    return [*_about_pictures(outcome), *lopsided, *missing, *_about_numbering(outcome)]
+
+
+def _about_pictures(outcome: Outcome) -> Iterator[Doubt]:
+    """A doubt for each player whose picture was unclear, or who did not get the stem that it showed."""
+    scene, sources = outcome.hints.scene, instruments_in(outcome.model)
+    for number, stem in enumerate(outcome.plan.player_stems):
+        assert scene is not None
+        probabilities = scene.players[number].probabilities
+        appearance = f"looks like {spoken_name(next(iter(probabilities)))}"
+        if not is_clear(probabilities):
+            appearance = "shows no instrument clearly"
+        elif stem and stem_probabilities(probabilities, sources)[instrument_of(stem)] > 0.1:
+            continue
+        result = f"From the audio, it got the stem {stem}" if stem else "It got no stem from this model"
+        yield Doubt(f"{scene.title(number)} {appearance}. {result}. If that is wrong, name the instrument.")
+
+
+def _about_one_full_stem(outcome: Outcome, shares: Shares, explained: bool) -> Iterator[Doubt]:
+    """A solo rightly fills one stem, so this needs a sign of other players. `other` is no player's stem."""
+    stem = max(shares, key=shares.__getitem__)
+    start = f"{shares[stem]:.0%} of the sound is in the stem {spoken_name(stem)}, so little was separated."
+    if stem == OTHER and shares[stem] >= _MOSTLY_OTHER:
+        corrections = (outcome.other_flagship(), outcome.split_further(OTHER))
+        advice = "If this is instrumental music, name its instruments as labels, or use the model chamber."
+        yield Doubt(f"{start} {advice}", tuple(filter(None, corrections)))
+    elif stem in outcome.plan.stems and shares[stem] >= _NEARLY_ALL and not explained:
+        others = [each for each in outcome.plan.stems if each != stem]
+        if outcome.by_ear:  # a model that does not detect returns all its stems, whoever plays
+            others = [each for each in others if each in outcome.plan.presence]
+        if others:
+            advice = f"Check that {_listed(others, 'and')} can be heard in the recording, or name other instruments."
+            yield Doubt(f"{start} {advice}", tuple(outcome.drop(each) for each in others if _can_drop(outcome, each)))
+        elif outcome.plan.others_play and not outcome.by_ear:
+            advice = "Someone else seems to play too. Name every player."
+            yield Doubt(f"{start} {advice}", tuple(map(outcome.add, _unnamed(outcome, _POSSIBLE))))
+
+
+def _about_detection(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
+    plan, split = outcome.plan, outcome.hints.split
+    if split and not outcome.players:
+        yield Doubt(f"No instrument was found in the stem {split}, so it is as it was. Name one to split it anyway.")
+    if not plan.presence:
+        return
+    addable = outcome.addable()
+    for stem in outcome.players:
+        if others := plan.alternatives.get(stem):
+            text = f"The stem {spoken_name(stem)} may be {_listed([stem, *others], 'or')}. If you know, name it."
+            yield Doubt(text, tuple(outcome.rename(stem, other) for other in others if other in addable))
+        elif plan.presence[stem] < _SURE:
+            text = f"It is only {plan.presence[stem]:.0%} sure that {spoken_name(stem)} plays. If not, name who does."
+            yield Doubt(text, (outcome.drop(stem),) if _can_drop(outcome, stem) else ())
+        if stem in plan.doubled and stem in addable:
+            yield Doubt(
+                f"Two or more players seem to share the stem {spoken_name(stem)}. "
+                f"The labels {numbered(stem, 1)} and {numbered(stem, 2)} give each their own.",
+                (outcome.number(stem),),
+            )
+    left = 1 - sum(shares.values())
+    if not split and left >= (_SOME_LEFT if plan.others_play else _MUCH_LEFT):
+        likely = _unnamed(outcome, _POSSIBLE)
+        guess = f", perhaps {_listed(likely, 'or')}" if likely else ""
+        yield Doubt(
+            f"{left:.0%} of the sound stays in the residual, so someone else seems to play{guess}. "
+            "Name every player, with vocals or drums if there are any.",
+            (*map(outcome.add, likely), outcome.other_flagship()),
+        )
+
+
+def _about_unheard(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
+    """The stems that were asked for, but are all but empty or have no player."""
+    presence, instead = outcome.plan.presence, _unnamed(outcome, _HEARD)
+    heard = f" It sounds more like {_listed(instead, 'or')}." if instead else ""
+    # The other stems of a song that is split further were not asked for, and the split one may well be used up.
+    asked = outcome.players if outcome.hints.split else dict.fromkeys([*outcome.plan.stems, *shares])
+    for stem in asked:
+        if shares.get(stem, 1) < _FAINT:
+            text = f"Almost nothing was found for {spoken_name(stem)}."
+        elif presence.get(instrument_of(stem), 1) < _HEARD and stem in (outcome.hints.labels or shares):
+            text = f"No {spoken_name(instrument_of(stem))} was heard, so the stem {spoken_name(stem)} may hold others."
+        else:
+            continue
+        corrections = [outcome.rename(stem, other) for other in instead if stem in outcome.players]
+        hint = heard if corrections else ""
+        if _can_drop(outcome, stem):
+            corrections.append(outcome.drop(stem))
+        yield Doubt(f"{text}{hint} Check who plays.", tuple(corrections))
+
+
+def _about_numbering(outcome: Outcome) -> Iterator[Doubt]:
+    for instrument in player_counts(outcome.plan.stems):
+        name = spoken_name(instrument)
+        if instrument in CHORDAL:
+            yield Doubt(
+                f"The model was not trained on more than one {name}, so numbering them only splits high notes from "
+                f"low. Use the label {instrument} to keep them together."
+            )
+        elif outcome.hints.scene:
+            yield Doubt(
+                f"{name.capitalize()} 1 is the highest of the {name} parts. Which pictured player has which part is "
+                "a guess, from the order of the pictures or boxes. Listen to check."
+            )
+
+
+def _unnamed(outcome: Outcome, least: float) -> list[str]:
+    """Up to two instruments that have no stem, but are at least this likely to play."""
+    named = set(map(instrument_of, outcome.plan.stems))
+    return [name for name in outcome.addable() if name not in named and outcome.plan.presence[name] >= least][:2]
+
+
+def _can_drop(outcome: Outcome, stem: str) -> bool:
+    """Whether another stem of the same model is left without it."""
+    peers = [each for each in outcome.plan.stems if (each in SONG) == (stem in SONG)]
+    enough = len(peers) > 1 or (stem in SONG and bool(outcome.players))
+    return outcome.takes_labels and stem in peers and enough
+
+
+def _listed(stems: Sequence[str], conjunction: str) -> str:
+    *others, last = map(spoken_name, stems)
+    return f"{', '.join(others)} {conjunction} {last}" if others else last

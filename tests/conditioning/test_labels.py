@@ -1,0 +1,62 @@
+import pytest
+from conftest import ROOT, tone
+
+import sepdemo
+from sepdemo import SepdemoError
+from sepdemo.conditioning.labels import read_labels
+from sepdemo.conditioning.regions import read_regions
+from sepdemo.core.instruments import CHAMBER, CHORDAL, COLOURS, MAX_NUMBERED, colour_of, display_name, numbered
+
+OLD_CHAMBER = ROOT / "tests" / "released" / "models" / "my-chamber"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "violin_2",
+        "Violin II",
+        "violin 2",
+        "violin2",
+        "2nd violin",
+        "Second Violins",
+        "Vln. II",
+        "Violin no. 2",
+        "vn-02",
+    ],
+)
+def test_a_player_is_read_in_any_spelling(text):
+    assert read_labels(text) == ("violin_2",)
+
+
+def test_a_name_that_ends_like_a_numeral_is_no_player():
+    assert read_labels("celli, French horn IV; double bass 1") == ("cello", "horn_4", "double_bass_1")
+
+
+@pytest.mark.parametrize(
+    ("hints", "cause"),
+    [
+        ({"labels": "Violin V"}, "player 5, but players are numbered from 1 to 4"),
+        ({"labels": "violin_0"}, "numbered from 1 to 4"),
+        ({"labels": "2 violins"}, "Unknown instrument '2 violins'"),
+        ({"labels": "vocals 2"}, "numbers a song stem.*Give 'vocals'"),
+        ({"labels": "violin, violin_2"}, "violin holds all its players.*violin_1 and violin_2"),
+        ({"labels": "violin", "regions": [(0, 1, "Violin II")]}, "violin holds all its players"),
+        ({"labels": "violin_2", "model": "unet-labels"}, "'unet-labels' cannot tell players.*model 'chamber'"),
+        ({"labels": "violin_2", "model": OLD_CHAMBER}, "'my-chamber' cannot tell players"),
+    ],
+)
+def test_bad_numbering_names_the_cause(hints, cause):
+    with pytest.raises(SepdemoError, match=cause):
+        sepdemo.separate((tone(), 16000), **hints)
+
+
+def test_regions_name_players_in_a_file_too(tmp_path):
+    (tmp_path / "labels.txt").write_text("0\t1\t1st violin\n1\t2\tVln. II\n")
+    assert [region.instrument for region in read_regions(tmp_path / "labels.txt")] == ["violin_1", "violin_2"]
+
+
+def test_every_player_has_a_name_and_a_colour_of_their_own():
+    players = [numbered(name, n) for name in (*CHAMBER, *CHORDAL) for n in range(1, MAX_NUMBERED + 1)]
+    assert len(set(map(colour_of, players))) == len(players)
+    assert colour_of("violin") == COLOURS["violin"] and colour_of("residual", "grey") == "grey"
+    assert display_name("double_bass_2+cello") == "Double bass 2 + cello"

@@ -1,0 +1,157 @@
+"""Two models in a row, and separating again with what they have heard already."""
+
+import numpy as np
+import pytest
+from conftest import pictured
+
+import sepdemo
+from sepdemo import zoo
+from sepdemo.audio import scratch
+from sepdemo.audio.clip import Audio
+from sepdemo.core.errors import Cancelled
+from sepdemo.evaluation.comparison import Comparison, System
+from sepdemo.evaluation.metrics import si_sdr
+from sepdemo.evaluation.pieces import Piece
+from sepdemo.separation import engine
+from sepdemo.separation.cascade import Cascade, model_name
+from sepdemo.separation.hints import Hints, read_hints
+from sepdemo.separation.model_choice import candidate_models
+from sepdemo.separation.pipeline import Separation, named_parts
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+LABELS = ["violin", "drums", "cello"]
+
+
+@pytest.fixture(scope="module")
+def band(duo, song):
+    """Three seconds of the duo, with the song's drummer."""
+    stems = {
+        name: samples[:, 44100 : 4 * 44100] for name, samples in (duo.stems | song.stems).items() if name in LABELS
+    }
+    stems["drums"] = stems["drums"] * (stems["cello"].std() / stems["drums"].std())
+    return Piece(Audio(sum(stems.values()), 44100), stems, None)
+
+
+@pytest.fixture
+def cascade():
+    return Cascade(zoo.load("song"), zoo.load("chamber"))
+
+
+@pytest.fixture
+def trunks(monkeypatch):
+    """The architecture of each trunk that has run."""
+    ran = []
+
+    def extract(clips):
+        ran.append(type(clips[0].model).__name__)
+        return engine.extract_features_here(clips)
+
+    monkeypatch.setattr(engine, "extract_features", extract)
+    return ran
+
+
+def assert_sums_to(result, mix):
+    np.testing.assert_allclose(sum(named_parts(result).values()), mix.samples, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("hints", "names"),
+    [
+        (Hints(), ["chamber", "song"]),
+        (read_hints("violin, cello"), ["chamber"]),
+        (read_hints("vocals, other"), ["song"]),
+        (read_hints("violin, vocals"), ["song+chamber"]),
+        (read_hints("violin", regions=[(0, 1, "drums")]), ["song+chamber"]),
+        (read_hints("violin_1, violin_2, drums"), ["song+chamber"]),
+        (read_hints("piano, violin"), ["chamber"]),
+        (read_hints("piano, guitar"), ["chamber", "song+chamber"]),
+        (pictured("piano", "guitar", "drums"), ["song+chamber"]),
+    ],
+)
+def test_the_hints_say_which_models_may_run(hints, names):
+    assert list(map(model_name, candidate_models(None, hints))) == names
+
+
+@pytest.mark.parametrize("options", [{}, {"wiener": 1, "shifts": 2}])
+def test_labels_of_both_models_give_their_stems_in_order(band, options):
+    result = sepdemo.separate(band.mix, labels=LABELS, **options)
+    assert (result.model, list(result.stems)) == ("song+chamber", LABELS)
+    assert_sums_to(result, band.mix)
+    for name, truth in band.stems.items():
+        assert si_sdr(truth, result.stems[name]) > si_sdr(truth, band.mix.samples) + 3
+
+
+def test_combining_and_regions_work_across_the_models(band):
+    apart = sepdemo.separate(band.mix, labels="violin, drums").stems
+    combined = sepdemo.separate(band.mix, labels="violin, drums", combine=True).stems
+    assert list(combined) == ["violin+drums"]
+    np.testing.assert_allclose(combined["violin+drums"], sum(apart.values()), atol=1e-6)
+    result = sepdemo.separate(band.mix, regions=[(0, 1, "drums"), (0, 3, "violin")])
+    assert result.stems["drums"][:, :44100].any() and not result.stems["drums"][:, 44100:].any()
+    assert_sums_to(result, band.mix)
+
+
+def test_a_guitar_in_a_song_is_taken_from_what_the_band_leaves(song, monkeypatch):
+    monkeypatch.setattr("sepdemo.separation.model_choice.choose_model", lambda models, mix: models[1])
+    mix = Audio(song.mix.samples[:, : 3 * 44100], 44100)
+    alone = sepdemo.separate(mix, labels="guitar")
+    beside_all = sepdemo.separate(mix, labels="vocals, drums, bass, other, guitar")
+    assert (alone.model, list(alone.stems)) == ("song+chamber", ["guitar"])
+    np.testing.assert_array_equal(alone.stems["guitar"], beside_all.stems["guitar"])
+    assert np.abs(beside_all.residual).max() < 1e-4  # `other` keeps what the guitar leaves
+
+
+def test_pictured_players_get_the_stems_of_both_models(band, cascade):
+    separation = Separation(band.mix, cascade, pictured("violin", "drums", "cello"))
+    assert list(separation.result.stems) == list(separation.plan.player_stems) == LABELS
+    assert not [doubt for doubt in separation.doubts() if "Player" in doubt.text]
+
+
+def test_a_mapped_recording_gives_the_same_stems_in_mapped_arrays(band, cascade, tmp_path):
+    mapped = scratch.zeros(band.mix.samples.shape, tmp_path)
+    mapped[:] = band.mix.samples
+    long, short = (Separation(mix, cascade, read_hints(LABELS)).result for mix in (Audio(mapped, 44100), band.mix))
+    for name, samples in named_parts(long).items():
+        assert scratch.scratch_folder_of(samples) == tmp_path
+        np.testing.assert_allclose(samples, named_parts(short)[name], atol=1e-5)
+
+
+def test_progress_rises_through_both_models_and_can_cancel_the_second(band, cascade, trunks):
+    seen = []
+    Separation(band.mix, cascade, read_hints(LABELS), seen.append)
+    assert np.diff(seen).min() > -1e-9 and seen[-1] == pytest.approx(1)
+
+    def cancel_in_the_second(done):
+        if trunks[-1] == "Chamber":
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        Separation(band.mix, cascade, read_hints(LABELS), cancel_in_the_second)
+
+
+def test_splitting_further_and_correcting_run_each_trunk_once(band, trunks):
+    whole = Separation(band.mix, zoo.load("song"), Hints())
+    split = whole.corrected(whole.outcome.split_further("other"))
+    added = split.corrected(split.outcome.add("tuba"))
+    renamed = added.corrected(added.outcome.rename("tuba", "trumpet"))
+    assert trunks == ["Song", "Chamber"]
+    assert renamed.result.model == "song+chamber" and renamed.outcome.players == [*split.outcome.players, "trumpet"]
+    pieces = [renamed.result.stems[name] for name in ("other", *renamed.outcome.players)]
+    np.testing.assert_allclose(sum(pieces), whole.result.stems["other"], atol=1e-5)
+    np.testing.assert_array_equal(renamed.result.stems["drums"], whole.result.stems["drums"])
+
+
+def test_a_correction_gives_what_its_labels_would(band, trunks):
+    first = Separation(band.mix, zoo.load("chamber"), read_hints("viola, cello"))
+    corrected = first.corrected(first.outcome.rename("viola", "violin")).result
+    assert trunks == ["Chamber"]
+    expected = sepdemo.separate(band.mix, labels="violin, cello")
+    np.testing.assert_array_equal(corrected.stems["violin"], expected.stems["violin"])
+
+
+def test_a_comparison_takes_two_models_as_one_system(band, cascade):
+    comparison = Comparison(band.mix, band, ())
+    comparison.run(System(cascade, "labels"), None, lambda done: None)
+    scores = comparison.results.systems["song+chamber, labels"].scores
+    assert set(scores) == set(LABELS) and all(row["si_sdri"] > 3 for row in scores.values())

@@ -1,0 +1,125 @@
+"""What is said about a result, from hand-made plans, so that no test hangs on a model's close call."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+from conftest import ROOT, pictured, tone
+
+import sepdemo
+from sepdemo import zoo
+from sepdemo.architectures.base import Plan
+from sepdemo.cli import main
+from sepdemo.core.instruments import SONG
+from sepdemo.separation.cascade import Cascade, model_name
+from sepdemo.separation.corrections import Outcome
+from sepdemo.separation.doubts import find_doubts
+from sepdemo.separation.hints import Hints, read_hints
+
+
+def outcome_of(stems, hints=None, heard=None, model=None, **fields):
+    model = model or zoo.load("chamber")
+    presence = dict.fromkeys(zoo.load("chamber").card.instruments, 0.0)
+    presence |= {stem.rstrip("_1234"): 0.99 for stem in stems if stem not in SONG} | (heard or {})
+    return Outcome(model, hints or Hints(), Plan(tuple(stems), presence, **fields))
+
+
+def doubts_about(shares, *arguments, **fields):
+    return find_doubts(outcome_of(shares, *arguments, **fields), shares)
+
+
+def offers(doubt):
+    return {correction.title: correction.hints.labels for correction in doubt.corrections}
+
+
+@pytest.mark.parametrize("hints", [Hints(), read_hints("cello")])
+def test_a_solo_is_not_scolded(hints):
+    assert doubts_about({"cello": 0.999}, hints) == []
+
+
+def test_a_sure_duo_a_singer_alone_and_a_solo_among_fixed_stems_raise_no_doubt():
+    assert doubts_about({"violin": 0.6, "cello": 0.39}) == []
+    song = Outcome(zoo.load("song"), Hints(), Plan(SONG))
+    assert find_doubts(song, {"vocals": 0.99, "drums": 0, "bass": 0, "other": 0.01}) == []
+    fixed = Outcome(zoo.load("unet"), Hints(), Plan(("violin", "cello")))
+    assert find_doubts(fixed, {"violin": 0.99, "cello": 0.0}) == []
+
+
+def test_an_unsure_name_says_between_what():
+    (doubt,) = doubts_about({"violin": 0.5, "cello": 0.5}, alternatives={"violin": ("viola",)})
+    assert "violin or viola" in doubt.text
+    assert offers(doubt) == {"Change violin to viola": ("viola", "cello")}
+
+
+def test_an_unlikely_player_can_be_removed():
+    (doubt,) = doubts_about({"violin": 0.8, "horn": 0.2}, heard={"horn": 0.55})
+    assert "55% sure" in doubt.text and offers(doubt) == {"Remove horn": ("violin",)}
+
+
+def test_a_doubled_stem_offers_the_split():
+    (doubt,) = doubts_about({"violin": 0.7, "cello": 0.3}, doubled=("violin",))
+    assert offers(doubt) == {"Split violin into two players": ("violin_1", "violin_2", "cello")}
+
+
+def test_a_player_left_in_the_residual_can_be_added():
+    (doubt,) = doubts_about({"violin": 0.8}, heard={"flute": 0.4}, others_play=True)
+    assert "20% of the sound stays in the residual" in doubt.text
+    assert offers(doubt) == {"Add flute": ("violin", "flute"), "Separate it as a song": ()}
+
+
+def test_a_song_that_is_all_other_offers_the_other_model():
+    outcome = Outcome(zoo.load("song"), Hints(), Plan(SONG))
+    (doubt,) = find_doubts(outcome, {"vocals": 0.03, "drums": 0, "bass": 0.02, "other": 0.95})
+    assert doubt.text.startswith("95% of the sound is in the stem other")
+    assert [model_name(correction.model) for correction in doubt.corrections] == ["chamber", "song+chamber"]
+
+
+def test_one_full_stem_among_several_is_a_doubt():
+    (doubt,) = doubts_about({"violin": 0.98, "viola": 0.02}, read_hints("violin, viola"))
+    assert "98%" in doubt.text and offers(doubt) == {"Remove viola": ("violin",)}
+    (doubt,) = doubts_about({"violin": 0.98}, read_hints("violin"), {"viola": 0.6}, others_play=True)
+    assert offers(doubt) == {"Add viola": ("violin", "viola")}
+
+
+def test_a_label_that_is_not_heard_offers_the_one_that_is():
+    (doubt,) = doubts_about({"oboe": 0.4, "cello": 0.6}, read_hints("oboe, cello"), {"oboe": 0.2, "flute": 0.9})
+    assert doubt.text.startswith("No oboe was heard") and "more like flute" in doubt.text
+    assert offers(doubt) == {"Change oboe to flute": ("flute", "cello"), "Remove oboe": ("cello",)}
+
+
+def test_removing_an_empty_player_renumbers_the_rest():
+    shares = {"horn_1": 0.5, "horn_2": 0.001, "horn_3": 0.49}
+    (doubt,) = doubts_about(shares, read_hints(list(shares)))
+    assert offers(doubt) == {"Remove horn 2": ("horn_1", "horn_2")}
+    assert outcome_of(["horn_1", "horn_2"]).drop("horn_1").hints.labels == ("horn",)
+
+
+def test_numbering_warns_of_pianos_and_of_guessed_seats():
+    (doubt,) = doubts_about({"piano_1": 0.5, "piano_2": 0.5}, read_hints("piano 1, piano 2"))
+    assert "only splits high notes from low" in doubt.text
+    stems = ("violin_1", "violin_2")
+    (doubt,) = doubts_about(dict.fromkeys(stems, 0.5), pictured("violin", "violin"), player_stems=stems)
+    assert "is a guess" in doubt.text
+
+
+def test_a_split_that_finds_nothing_says_so():
+    cascade, shares = Cascade(zoo.load("song"), zoo.load("chamber")), dict.fromkeys(SONG, 0.25)
+    (doubt,) = doubts_about(shares, Hints("labels", SONG, split="drums"), model=cascade)
+    assert doubt.text.startswith("No instrument was found in the stem drums")
+
+
+def test_only_what_a_model_can_number_is_offered_twice():
+    quartet = outcome_of([f"horn_{number}" for number in (1, 2, 3, 4)] + ["violin"])
+    assert "horn" not in quartet.addable() and "violin" in quartet.addable()
+    old = replace(outcome_of(["violin"]), model=zoo.load(str(ROOT / "tests/released/models/my-chamber")))
+    assert "violin" not in old.addable() and "cello" in old.addable()
+
+
+def test_doubts_reach_python_and_the_command_line(tmp_path, capsys):
+    with pytest.warns(UserWarning, match="This recording is silent"):
+        sepdemo.separate((np.zeros(8000), 16000), labels="flute")
+    soundfile.write(tmp_path / "tone.wav", tone(880, harmonics=3), 16000)
+    assert main(["separate", str(tmp_path / "tone.wav"), "-o", str(tmp_path), "--labels", "flute,drums"]) == 0
+    errors = capsys.readouterr().err
+    assert "Chose the model song+chamber" in errors and "Almost nothing was found for drums" in errors
