@@ -76,9 +76,9 @@ class Separator(nn.Module, ABC):
     def separate(self, features: Any, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         """Splits one chunk (channels, samples), at the input's `rate`, into the plan's (stems, channels, samples)."""
 
-    def ensemble_odds(self, features: Any) -> float:
-        """Its evidence, as log odds, that a chunk is chamber music and not a song."""
-        return 0.0
+    def summary(self, features: Any, chunk: Tensor) -> Tensor:
+        """For a flagship, a few numbers (count,) on what it hears in a chunk, from which the model is chosen."""
+        raise NotImplementedError
 
     def load_pretrained(self) -> None:
         """Before training, fills the parts that start from others' weights."""

@@ -206,13 +206,3 @@ def encode(model: Separator, query: Audio, progress: Progress = no_progress) -> 
 def mean_latent(model: Separator, source: str) -> np.ndarray:
     """The unit latent (LATENT,) that stands for one of the model's instruments."""
     return unit(model.mean_latents().detach().cpu().numpy()[model.sources.index(source)])
-
-
-@torch.inference_mode()
-def ensemble_odds(model: Separator, audio: Audio) -> float:
-    """The model's log odds that a clip is chamber music, from a few chunks. Loud ones count most."""
-    clip = ChunkedClip(model, audio)
-    chunks = [clip.resampled(number) for number in clip.spread_numbers(4)]
-    weights = np.array([float(chunk.std()) for chunk in chunks])
-    odds = [model.ensemble_odds(model.extract_features(chunk)) for chunk in chunks]
-    return float(weights @ odds / (weights.sum() + 1e-12))

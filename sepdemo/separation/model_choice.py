@@ -11,8 +11,8 @@ from ..vision.players import is_clear
 from ..zoo import Model
 from ..zoo.card import Card
 from .cascade import Cascade, models_in
-from .engine import ensemble_odds
 from .hints import Hints
+from .routing import is_song
 
 AUTO = "auto"
 FLAGSHIPS = ("chamber", "song")
@@ -46,8 +46,7 @@ def choose_model(models: Sequence[Model], mix: Audio) -> Model:
     if len(models) == 1:
         return models[0]
     chamber, song = models
-    odds = sum(ensemble_odds(model.separator, mix) for model in models)
-    return chamber if odds >= 0 else song
+    return song if is_song(chamber.separator, song.separator, mix) else chamber
 
 
 def require_mode(card: Card, mode: str) -> None:

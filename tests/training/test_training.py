@@ -10,17 +10,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import sepdemo
 from sepdemo.architectures import build
-from sepdemo.architectures.chamber.harmonics import LOWEST
 from sepdemo.training import precision
-from sepdemo.training.chamber.batches import clip_length, draw_batch
 from sepdemo.training.recipe import Recipe, read_recipe
 from sepdemo.training.state import State
-from sepdemo.training.synthesis.corpus import load_notes, load_phrases, load_stems
-from sepdemo.training.synthesis.effects import LEAD_IN, Studio, Tone
-from sepdemo.training.synthesis.ensembles import Ensembles
-from sepdemo.training.synthesis.recordings import track
-from sepdemo.training.synthesis.sampler import Note, Player, perform
-from sepdemo.training.synthesis.scores import load_scores
 
 RECIPE = """
 name = "tiny"
@@ -28,7 +20,7 @@ description = "A test."
 terms = "None."
 architecture = "chamber"
 model = { frames = 16, notes = 4, grid_width = 16, grid_depth = 1, width = 32, depth = 1, label_depth = 1 }
-schedule = { steps = 80, batch = 2, learning_rate = 5e-3, warm_up = 5, checkpoint_every = 20, score_every = 40 }
+schedule = { steps = 80, batch = 4, learning_rate = 5e-3, warm_up = 5, checkpoint_every = 20, score_every = 40 }
 data = { tilt = 2, kinds = { rendered = 7, in_time = 1, remixed = 1, silence = 1 } }
 dev = { Duo = "ensembles/dev/*" }
 
@@ -180,10 +172,9 @@ def test_recipes_as_windows_saves_them(tmp_path, encoding):
 
 @pytest.mark.parametrize("card", [card for card in sepdemo.models() if card["training"]], ids=lambda card: card["name"])
 def test_the_shipped_weights_come_from_the_shipped_recipe(card):
-    recipe = read_recipe(card["name"])
-    assert (
-        Recipe.model_validate(recipe.model_dump() | card["training"]["recipe"] | {"model": card["settings"]}) == recipe
-    )
+    last_run = dict(card["training"]["recipe"])
+    recipe = read_recipe(f"{card['name']}-continued" if last_run.pop("earlier", None) else card["name"])
+    assert Recipe.model_validate(recipe.model_dump() | last_run | {"model": card["settings"]}) == recipe
 
 
 def test_a_recipe_extends_another(tmp_path):
@@ -194,27 +185,3 @@ def test_a_recipe_extends_another(tmp_path):
     (tmp_path / "mine.toml").write_text('extends = "mine.toml"')
     with pytest.raises(sepdemo.SepdemoError, match="does not lead back"):
         read_recipe(str(tmp_path / "mine.toml"))
-
-
-def test_a_held_note_is_in_tune_and_outlasts_its_sample():
-    player = Player([Note.measure(track("oboe", "someone", note(69, 3, 0.6), 69))])
-    part = perform(np.random.default_rng(0), player, np.array([[0, 48000, 71.0]]), 32000)
-    assert np.abs(np.fft.rfft(part.samples[16000:])).argmax() == pytest.approx(494, rel=0.02)
-    assert part.pitch[0, 10:-1] == pytest.approx(71, abs=0.4)
-
-
-def test_ensembles_vary_and_their_piano_rolls_fit_their_sound(data):
-    rng, length = np.random.default_rng(0), clip_length(16)
-    kinds = {"rendered": 8, "in_time": 1, "remixed": 1, "silence": 1}
-    solos, scores = load_phrases(data) + load_stems(data), load_scores({"bach": 2})
-    ensembles = Ensembles(load_notes(data), [], solos, scores, kinds, LEAD_IN + length)
-    drawn = [ensembles.draw(rng) for _ in range(100)]
-    assert {len(parts) for parts in drawn} == {0, 1, 2, 3, 4, 5}
-    gaps = {round(float(np.median(np.abs(parts[0].pitch - parts[1].pitch)))) for parts in drawn if len(parts) > 1}
-    assert {0, 12} <= gaps
-
-    batch = draw_batch(rng, ensembles, Studio(rng, length), 16, Tone(0, 0))
-    example, frame, cell = torch.nonzero(batch.roll.amax(-1) == 1, as_tuple=True)
-    hertz = 440 * 2 ** ((LOWEST + cell + batch.detune[example, frame, cell] - 69) / 12)
-    nearest = (batch.frequencies[example] - hertz[:, None]).abs().argmin(-1)
-    assert (batch.power[example, frame, nearest] > batch.power[example, frame].mean(-1)).float().mean() > 0.9

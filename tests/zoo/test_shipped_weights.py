@@ -6,6 +6,7 @@ from conftest import EXAMPLES
 from scipy import signal
 
 import sepdemo
+from sepdemo.audio.clip import resample
 from sepdemo.audio.decode import audio_files
 from sepdemo.evaluation.metrics import level, si_sdr
 from sepdemo.evaluation.pieces import read_piece
@@ -66,3 +67,18 @@ def test_a_player_who_enters_late_is_found(duo, trio):
 
 def test_noise_is_no_instrument():
     assert sepdemo.separate((np.random.default_rng(0).normal(0, 0.1, 80000), 16000), model="chamber").stems == {}
+
+
+@pytest.mark.parametrize(("name", "model"), [("wind_trio", "chamber"), ("song", "song")])
+def test_leading_silence_changes_neither_the_model_nor_the_line_up(name, model):
+    mix = read_piece(audio_files(EXAMPLES / name)).mix
+    late = sepdemo.separate((np.pad(mix.samples, ((0, 0), (50 * mix.rate, 0))), mix.rate))
+    assert late.model == model and late.stems.keys() == sepdemo.separate(mix).stems.keys()
+
+
+def test_two_violins_get_a_stem_each_and_the_first_is_the_higher(duo):
+    lower = duo.stems["violin"]
+    higher = resample(lower, 44100, 29433)[:, 9000:]  # a fifth up, and out of step
+    lower = lower[:, : higher.shape[1]]
+    stems = sepdemo.separate((higher + lower, 44100), labels=["violin_1", "violin_2"]).stems
+    assert si_sdr(higher, stems["violin_1"]) > 3 and si_sdr(lower, stems["violin_2"]) > 3

@@ -41,6 +41,10 @@ class Lineup:
         others = self._lineups.sum(-1) - self._lineups[:, list(players)].sum(-1)
         return bool(self._probabilities[others > 0].sum() > 0.5)
 
+    def outnumbers(self, players: Sequence[int]) -> bool:
+        """Whether more instruments play than these. A look-alike in place of one of them does not count."""
+        return bool(self._probabilities[self._lineups.sum(-1) > len(players)].sum() > 0.5)
+
     def alternatives(self, player: int) -> list[int]:
         """The classes that may well be playing in this one's place, the likeliest first."""
         instead = (self._probabilities * (1 - self._lineups[:, player])) @ self._lineups

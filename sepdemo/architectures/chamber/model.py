@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from ...audio.masking import Spectrum
 from ...conditioning import Condition
-from ...core.instruments import CHAMBER, instrument_of, player_counts, player_number
+from ...core.instruments import CHAMBER, CHORDAL, instrument_of, player_counts, player_number
 from ..base import Decoder, Plan, Separator
 from ..layers import GROUP
 from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
@@ -75,9 +75,17 @@ class Chamber(Separator):
         voices = [self._voices(chunk.notes, self._assign(chunk.notes, plan), plan) for chunk in features]
         return replace(plan, identities={name: identify_players([each[name] for each in voices]) for name in voices[0]})
 
-    def ensemble_odds(self, features: ChunkFeatures) -> float:
-        """Singers are in the class of other sounds."""
-        return -float(self.network.presence(features.notes)[:, -1].mean().clamp(-5, 5))
+    def summary(self, features: ChunkFeatures, chunk: Tensor) -> Tensor:
+        """How many notes of each kind sound, how clear they are, and whether a singer or the like is among them."""
+        notes = features.notes
+        sounding, who = notes.salience.sigmoid(), notes.who.softmax(-1)
+        voices = (sounding.square()[..., None] * who).sum(2).mean((0, 1))
+        chordal = voices[[index for index, name in enumerate(self.sources) if name in CHORDAL]].sum()
+        clarity = [sounding.amax(-1).mean(), (sounding * (1 - sounding)).sum(-1).mean()]
+        sure = (sounding * who.amax(-1)).sum() / sounding.sum()
+        amounts = torch.stack([voices.sum(), chordal, voices[-1], *clarity, sure])
+        other_sound = self.network.presence(notes)[:, -1].mean(0, keepdim=True).clamp(-8, 8)
+        return torch.cat([(amounts + 0.01).log(), other_sound])
 
     def separate(self, features: ChunkFeatures, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         assignment = self._assign(features.notes, plan)

@@ -15,9 +15,9 @@ _SURE, _UNHEARD = 0.7, 0.1  # the probability in a picture, and in the audio
 def plan_by_ear(lineup: Lineup | RuleLineup, sources: Sequence[str]) -> Plan:
     players = sorted(lineup.detect())
     known = {sources[player]: player for player in players if player < len(sources)}
-    others_play = len(known) < len(players) or lineup.others_play(players)
+    unknown_plays = len(known) < len(players)
     if isinstance(lineup, RuleLineup):
-        return Plan(tuple(known), _presence(lineup, sources), others_play)
+        return Plan(tuple(known), _presence(lineup, sources), unknown_plays or lineup.others_play(players))
     alternatives = {
         name: tuple(sources[other] for other in lineup.alternatives(player) if other < len(sources))
         for name, player in known.items()
@@ -25,7 +25,7 @@ def plan_by_ear(lineup: Lineup | RuleLineup, sources: Sequence[str]) -> Plan:
     return Plan(
         tuple(known),
         _presence(lineup, sources),
-        others_play,
+        unknown_plays or lineup.outnumbers(players),
         alternatives={name: others for name, others in alternatives.items() if others},
         doubled=tuple(name for name, player in known.items() if name not in CHORDAL and lineup.is_doubled(player)),
     )

@@ -13,9 +13,6 @@ from ..base import Decoder, Plan, Separator
 from . import bands
 from .network import BandNetwork, Cells
 
-# The network has learnt these log odds against an ensemble from its training examples, so they are added back.
-_ENSEMBLE_PRIOR = 2.75
-
 
 class Song(Separator):
     sources = SONG
@@ -40,8 +37,11 @@ class Song(Separator):
         cells = self.network(bands.features(_spectrum(chunk))[None])
         return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
 
-    def ensemble_odds(self, features: Cells) -> float:
-        return float(features.ensemble) + _ENSEMBLE_PRIOR
+    def summary(self, features: Cells, chunk: Tensor) -> Tensor:
+        """Each stem's part of the power and of the quieter cells, and the network's own odds of chamber music."""
+        shares, power = features.logits[0].float().softmax(-1), bands.power_of(_spectrum(chunk)).sum(0)[..., None]
+        weighted = [(shares**2 * weight).sum((0, 1)) / (weight.sum() + 1e-12) for weight in (power, power**0.3)]
+        return torch.cat([(torch.cat(weighted) + 0.003).log(), features.ensemble.clamp(-10, 10)])
 
     def evidence(self, features: Sequence[Cells]) -> dict[str, float]:
         """Evidence against each stem that hardly ever dominates a cell.

@@ -18,6 +18,7 @@ from .batches import clip_length
 
 _WINDOWS, _VARIANTS = 4, 6  # in each clip; and the excerpts that are taken from it
 _LEAST_PLAYING = 0.1  # of an excerpt: who plays for less is not part of its line-up
+_MOST_BIAS = 2.0  # the deviation of the random logits in `_misheard`
 _EPOCHS, _BATCH = 8, 32
 
 
@@ -35,7 +36,7 @@ class Excerpt(NamedTuple):
 def draw_clips(
     rng: np.random.Generator, model: Chamber, ensembles: Ensembles, rooms: Sequence[np.ndarray], tone: Tone, count: int
 ) -> Iterator[Clip]:
-    """The trunk knows these players, as it will not know a user's. So their tone is changed more than in training."""
+    """The trunk knows these players, as it will not know a user's. So some get a stranger tone than in training."""
     window = clip_length(model.frames)
     ensembles, studio = ensembles.of_length(LEAD_IN + _WINDOWS * window), Studio(rng, _WINDOWS * window, rooms)
     for _ in tqdm(range(count), "Generating line-ups"):
@@ -43,7 +44,7 @@ def draw_clips(
         dry = np.stack([part.samples for part in parts] or [np.zeros(ensembles.length, np.float32)])
         if len(parts) > 1 and rng.random() < 0.2:  # someone enters late
             dry[rng.integers(len(parts)), : round(rng.uniform(0.3, 0.8) * ensembles.length)] = 0
-        stranger = rng.uniform(1, 1.6)
+        stranger = rng.uniform(0.6, 1.6)
         take = studio.record(rng, dry, Tone(stranger * tone.colour, stranger * tone.tilt, 2 * tone.saturation))
         mix = take.players.sum(0) + take.noise
         mix = compress_lossily(rng, mix) if rng.random() < 0.1 else mix
@@ -57,16 +58,26 @@ def draw_clips(
 
 
 def excerpts_of(rng: np.random.Generator, clip: Clip) -> Iterator[Excerpt]:
-    """Each with its own random bias among the classes, as when a whole player is taken for a look-alike."""
     for _ in range(_VARIANTS):
         length = rng.choice(_WINDOWS, p=(0.1, 0.15, 0.2, 0.55)) + 1
-        first, who = rng.integers(_WINDOWS - length + 1), clip.chunks[0].notes.who
-        bias = who.new_tensor(rng.normal(0, rng.uniform(0, 1.2), who.shape[-1]))
-        chunks = [c._replace(notes=c.notes._replace(who=c.notes.who + bias)) for c in clip.chunks[first:][:length]]
-        heard = clip.playing[:, first : first + length].mean(-1) > _LEAST_PLAYING
-        players = clip.classes[heard].bincount(minlength=len(bias)).to(bias)
+        first = rng.integers(_WINDOWS - length + 1)
+        chunks = _misheard(rng, clip.chunks[first : first + length])
+        who, heard = chunks[0].notes.who, clip.playing[:, first : first + length].mean(-1) > _LEAST_PLAYING
+        players = clip.classes[heard].bincount(minlength=who.shape[-1]).to(who)
         evidence = gather_evidence(chunks, 100 * players.clamp(max=1))  # the truth must be among the candidates
         yield Excerpt(evidence, players[evidence.classes])
+
+
+def _misheard(rng: np.random.Generator, chunks: list[ChunkFeatures]) -> list[ChunkFeatures]:
+    """Makes the mistakes that unknown players cause: a look-alike gets a whole part, a passage or a register."""
+    like, spread, sureness = chunks[0].notes.who, rng.uniform(0, _MOST_BIAS), rng.uniform(0.9, 1.4)
+    whole, by_register, *by_passage = like.new_tensor(rng.normal(0, spread, (len(chunks) + 2, like.shape[-1])))
+    period, phase, misheard = rng.uniform(12, 36), rng.uniform(0, 1), []
+    for chunk, passage in zip(chunks, by_passage, strict=True):
+        register = torch.sin(2 * torch.pi * (chunk.notes.pitch[..., None] / period + phase))
+        who = sureness * (chunk.notes.who + 0.7 * whole + 0.7 * passage + register * by_register)
+        misheard.append(chunk._replace(notes=chunk.notes._replace(who=who)))
+    return misheard
 
 
 def fit_lineups(rng: np.random.Generator, network: LineupNetwork, excerpts: Sequence[Excerpt]) -> None:

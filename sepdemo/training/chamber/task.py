@@ -22,7 +22,7 @@ from .batches import TRACKS, Batch, Examples, clip_length
 from .lineup import draw_clips, excerpts_of, fit_lineups
 from .loss import chamber_losses, mask_losses
 
-_MAX_LINEUP_CLIPS = 1500
+_MAX_LINEUP_CLIPS = 1200
 
 
 def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
@@ -43,7 +43,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
             return chamber_losses(network, batch, levels, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
-        for source, part in ensembles.solo_examples(rng):
+        for source, part in ensembles.roster.solo_examples(rng):
             if part.instrument in model.sources:
                 yield Sound(part.instrument, part.instrument, source, Audio(part.samples[None], recordings.RATE))
 

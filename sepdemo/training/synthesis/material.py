@@ -10,6 +10,8 @@ from . import band_samples, corpus, recordings, soundfonts
 from .effects import Tone
 from .ensembles import Ensembles
 from .midi_scores import load_midi_scores
+from .passages import Passages
+from .roster import Roster
 from .scores import load_scores
 from .songs import Material, Songs
 
@@ -17,8 +19,8 @@ from .songs import Material, Songs
 def load_ensembles(root: Path, data: Data, kinds: Mapping[str, float], length: int) -> Ensembles:
     rendered = [note for font in _fonts(data) for note in soundfonts.load_soundfont(font)]
     solos = corpus.load_phrases(root) + corpus.load_stems(root)
-    scores, midi = load_scores(data.scores), load_midi_scores(root, data.midi)
-    return Ensembles(corpus.load_notes(root), rendered, solos, scores, kinds, length, midi)
+    roster = Roster(corpus.load_notes(root), rendered, solos, length)
+    return Ensembles(roster, Passages(load_scores(data.scores), load_midi_scores(root, data.midi), length), kinds)
 
 
 def load_songs(root: Path, data: Data, length: int) -> Songs:

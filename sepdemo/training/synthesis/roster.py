@@ -1,0 +1,120 @@
+"""The players that ensembles are made from: sampled instruments and real solos."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ...core.errors import SepdemoError
+from ...core.instruments import CHAMBER
+from ..sampling import pick
+from .chords import perform_chords
+from .corpus import PHRASES
+from .recordings import RATE, REGISTERS, STEP, Recording
+from .sampler import Note, Part, Player, excerpt, perform
+
+
+def cut_notes(recording: Recording) -> Iterable[Recording]:
+    """The held notes of a phrase or a stem, which have the tone of real playing and can play any score."""
+    pitch, start = recording.pitch, 0
+    for end in range(1, len(pitch)):
+        if not pitch[start] or abs(pitch[end] - pitch[(start + end) // 2]) > 0.55:
+            if pitch[start] and end - start >= 16:
+                samples = recording.samples[start * STEP : (end - 1) * STEP]
+                level = np.sqrt(np.mean(np.square(samples)))
+                if level > 0.15:
+                    yield Recording(recording.instrument, recording.group, samples / level * 0.85, pitch[start:end])
+            start = end
+
+
+class Roster:
+    """Every part that it plays is `length` samples long."""
+
+    def __init__(
+        self, notes: list[Recording], soundfonts: list[Recording], solos: list[Recording], length: int
+    ) -> None:
+        self.length = length
+        self.players: dict[str, list[tuple[Player, float]]] = defaultdict(list)  # each with how often it is chosen
+        self._add_players(notes, 1.0)
+        self._add_players(soundfonts, 0.45)
+        self._add_players((note for solo in solos if solo.transcribed for note in cut_notes(solo)), 1.2)
+        self.solos: dict[str, list[Recording]] = defaultdict(list)
+        pieces = defaultdict(list)
+        for solo in solos:
+            self.solos[solo.instrument].append(solo)
+            pieces[solo.group].append(solo)
+        self.pieces = [stems for group, stems in pieces.items() if not group.startswith(PHRASES)]
+        self.instruments = [name for name in CHAMBER if name in self.players]
+        if not self.instruments:
+            raise SepdemoError("The data folder has no notes, phrases or ensembles/train to learn from.")
+
+    def solo_examples(self, rng: np.random.Generator) -> Iterator[tuple[str, Part]]:
+        """Every player alone, with their name, in a low and in a high part of their range."""
+        for name in sorted(self.players.keys() - {"vocals", "organ"}):  # these are never asked for
+            for player, _ in self.players[name]:
+                for register, centre in zip(("low", "high"), np.quantile(player.pitches, [0.3, 0.7]), strict=True):
+                    times = np.linspace(0, self.length, 9)
+                    melody = np.stack([times[:-1], times[1:], round(centre) + rng.integers(-4, 5, 8)], 1)
+                    yield f"{player.notes[0].recording.group}, {register}", perform(rng, player, melody, self.length)
+
+    def solo(self, rng: np.random.Generator, instrument: str, tuning: float) -> Part:
+        """A real solo. One that ends early is played again, at another pitch."""
+        solos = self.solos[instrument]
+        solo = pick(rng, solos, (len(solo.samples) ** 0.8 for solo in solos))
+        position = rng.uniform(-0.4 * RATE, max(0, len(solo.samples) - 0.9 * self.length))
+        takes: list[Part] = []
+        while not takes or -position < self.length - RATE:
+            semitones = rng.integers(-3, 4) + tuning + rng.normal(0, 0.08)
+            takes.append(excerpt(solo, position, semitones, self.length))
+            end = max(0, -position) + (len(solo.samples) - max(0, position)) / 2 ** (semitones / 12)
+            position = -end - rng.uniform(0.02, 0.4) * RATE
+        samples, pitch = np.sum([take.samples for take in takes], 0), np.max([take.pitch for take in takes], 0)
+        return Part(instrument, samples, pitch)
+
+    def cast(
+        self,
+        rng: np.random.Generator,
+        melodies: list[np.ndarray],
+        family: Sequence[str],
+        tuning: float,
+        repeats: bool = False,
+        taken: Sequence[str] = (),
+    ) -> list[Part]:
+        """Plays each melody on an instrument that suits it, which has no other player unless it `repeats`."""
+        parts: list[Part] = []
+        for melody in melodies:
+            busy = [] if repeats else [*taken, *(part.instrument for part in parts)]
+            instrument = pick(rng, self.instruments, self._suitability(melody, family, busy))
+            parts.append(self.perform(rng, instrument, melody + [0, 0, tuning + rng.normal(0, 0.06)]))
+        return parts
+
+    def perform(self, rng: np.random.Generator, instrument: str, melody: np.ndarray) -> Part:
+        return perform(rng, self.choose_player(rng, instrument, melody), melody, self.length)
+
+    def perform_chords(self, rng: np.random.Generator, instrument: str, notes: np.ndarray, tuning: float) -> Part:
+        if instrument == "guitar" or rng.random() < 0.3:  # strings left to ring, or more pedal than the file has
+            notes = notes + [0, rng.uniform(0, 0.4) * RATE, 0, 0]
+        player = self.choose_player(rng, instrument, notes)
+        return perform_chords(rng, player, notes + [0, 0, tuning, 0], self.length)
+
+    def choose_player(self, rng: np.random.Generator, instrument: str, notes: np.ndarray) -> Player:
+        """One who has recorded notes near all of these."""
+        players = self.players[instrument]
+        stretch = [np.abs(player.pitches - notes[:, 2:3]).min(1).max() for player, _ in players]
+        weights = [weight / (1 + (far / 4) ** 6) for (_, weight), far in zip(players, stretch, strict=True)]
+        return pick(rng, players, weights)[0]
+
+    def _suitability(self, melody: np.ndarray, family: Sequence[str], taken: list[str]) -> np.ndarray:
+        low, high, centre = np.array([REGISTERS[name] for name in self.instruments]).T
+        pitches = melody[:, 2]
+        outside = np.maximum(low - pitches.min(), 0) + np.maximum(pitches.max() - high, 0)
+        weights = np.exp(-0.5 * ((pitches.mean() - centre) / 7) ** 2 - 2 * outside) + 1e-30
+        return weights * [(1 if name in family else 0.01) * (1e-3 if name in taken else 1) for name in self.instruments]
+
+    def _add_players(self, recordings: Iterable[Recording], weight: float) -> None:
+        groups = defaultdict(list)
+        for recording in recordings:
+            if note := Note.measure(recording):
+                groups[recording.instrument, recording.group].append(note)
+        for (instrument, _), notes in groups.items():
+            self.players[instrument].append((Player(notes), weight * min(len(notes), 150) ** 0.4))

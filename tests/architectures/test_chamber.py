@@ -1,0 +1,103 @@
+"""The parts of `chamber` that follow from its notes: growing a network, numbering players, and the line-up."""
+
+import numpy as np
+import pytest
+import torch
+from conftest import tone
+from torch.nn import functional as F
+
+from sepdemo.architectures import build
+from sepdemo.architectures.chamber.lineup import Lineup
+from sepdemo.architectures.chamber.lineup_network import LineupNetwork
+from sepdemo.architectures.chamber.network import ChunkFeatures, Notes
+from sepdemo.architectures.chamber.numbering import Voices, best_order, identify_players
+from sepdemo.core.instruments import CHAMBER
+from sepdemo.training.chamber.lineup import Clip, excerpts_of, fit_lineups
+
+SIZES = {"frames": 16, "notes": 4, "grid_width": 16, "grid_depth": 1, "width": 32, "depth": 1, "label_depth": 1}
+GROWN = SIZES | {"instruments": [*CHAMBER, "piano", "guitar"], "dense_notes": 6, "numbered": True, "lineup": True}
+
+
+@torch.no_grad()
+def test_a_grown_network_starts_where_the_earlier_one_ended():
+    torch.manual_seed(0)
+    earlier, grown, audio = build("chamber", SIZES), build("chamber", GROWN), torch.tensor(tone(seconds=1.2))
+    grown.inherit(earlier)
+    before, after = (model.network(audio[None, None, :17408]).who.softmax(-1) for model in (earlier, grown))
+    torch.testing.assert_close(after[..., :13], before[..., :13])
+    torch.testing.assert_close(after[..., 13:].sum(-1), before[..., 13])
+
+    shrunk = build("chamber", SIZES)  # as a recipe without the new settings has it
+    shrunk.inherit(grown)
+    assert torch.equal(shrunk.network.who_out[1].weight, earlier.network.who_out[1].weight)
+
+
+@torch.no_grad()
+@pytest.mark.parametrize(("salience", "kept"), [(-20, 4), (20, 6)])
+def test_crowded_passages_keep_more_notes(salience, kept):
+    network = build("chamber", GROWN).network
+    network.grid_out.bias[0] = salience
+    assert network(torch.zeros(1, 1, 17408)).cell.shape == (1, 16, kept)
+
+
+def test_a_player_keeps_their_stem_when_they_cross_or_play_alone():
+    first, second = F.normalize(torch.tensor([[1.0, 0.4], [0.4, 1.0]]), dim=-1)
+
+    def chunk(latents, pitches, amounts):
+        return Voices(torch.tensor(amounts), torch.tensor(pitches) * torch.tensor(amounts), torch.stack(latents))
+
+    usual, crossed = chunk([first, second], [76, 67], [60.0, 60.0]), chunk([second, first], [72, 69], [60.0, 60.0])
+    second_alone = chunk([second, first], [68, 0], [60.0, 0.0])
+    identities = identify_players([crossed, usual, usual, second_alone, usual])
+    orders = [best_order(each, identities).tolist() for each in (usual, crossed, second_alone)]
+    assert orders == [[0, 1], [1, 0], [1, 0]]
+
+
+def chunk_of(voices, level=1.0):
+    """Each voice is one note throughout, given as the logits of its classes."""
+    who, salience = torch.zeros(1, 8, 4, 8), torch.full((1, 8, 4), -9.0)
+    for number, logits in enumerate(voices):
+        salience[..., number] = 9
+        for index, logit in logits.items():
+            who[..., number, index] = logit
+    return ChunkFeatures(Notes(None, torch.full((1, 8, 4), 60.0), salience, None, who, None), level, 1.0)
+
+
+@pytest.fixture(scope="module")
+def learnt():
+    """On line-ups in which classes 0 and 1 are look-alikes."""
+    rng, excerpts = np.random.default_rng(0), []
+    torch.manual_seed(0)
+    for _ in range(120):
+        classes = rng.integers(5, size=rng.integers(4)).tolist()
+        voices = [{index: 7} | ({1 - index: rng.uniform(3, 9)} if index < 2 else {}) for index in classes]
+        clip = Clip([chunk_of(voices)] * 4, torch.tensor(classes, dtype=torch.long), torch.ones(len(classes), 4))
+        excerpts += excerpts_of(rng, clip)
+    network = LineupNetwork(8)
+    for _ in range(2):
+        fit_lineups(rng, network, excerpts)
+    return network
+
+
+def test_one_voice_that_could_be_two_instruments_is_one_player_in_doubt(learnt):
+    lineup = Lineup(learnt, [chunk_of([{0: 7, 1: 7}, {3: 7}])] * 4)
+    sure, unsure = lineup.detect()
+    assert sure == 3 and lineup.alternatives(sure) == [] and lineup.alternatives(unsure) == [1 - unsure]
+    assert not lineup.outnumbers([sure, unsure])
+
+
+def test_a_hint_settles_a_doubt_but_invents_nobody(learnt):
+    chunks = [chunk_of([{0: 7, 1: 7}, {3: 7}])] * 4
+    lineup = Lineup(learnt, chunks, F.one_hot(torch.tensor([1, 4]), 8).sum(0).float())
+    assert sorted(lineup.detect()) == [1, 3] and lineup.others_play([1, 4]) and not lineup.others_play([1, 3])
+
+
+def test_two_voices_of_one_instrument_are_two_players(learnt):
+    lineup = Lineup(learnt, [chunk_of([{2: 7}, {2: 7}, {3: 7}])] * 4)
+    assert [lineup.is_doubled(player) for player in (2, 3)] == [True, False]
+
+
+def test_a_pause_with_hum_changes_nothing(learnt):
+    music = [chunk_of([{2: 7}, {3: 7}])] * 4
+    paused = Lineup(learnt, [chunk_of([{4: 7}], level=1e-4)] * 20 + music)
+    torch.testing.assert_close(paused.confidence, Lineup(learnt, music).confidence, atol=0.01, rtol=0)

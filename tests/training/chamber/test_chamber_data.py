@@ -1,0 +1,148 @@
+"""The mixes that `chamber` learns from, and the truth that comes with them."""
+
+import mido
+import numpy as np
+import pytest
+import torch
+from conftest import tone
+
+from sepdemo import SepdemoError
+from sepdemo.architectures.chamber.harmonics import LOWEST
+from sepdemo.core.instruments import CHAMBER
+from sepdemo.training.chamber.batches import Examples, clip_length
+from sepdemo.training.synthesis.chords import perform_chords, strum
+from sepdemo.training.synthesis.effects import LEAD_IN, Studio, Tone, compress_lossily
+from sepdemo.training.synthesis.ensembles import Ensembles
+from sepdemo.training.synthesis.midi_scores import load_midi_scores
+from sepdemo.training.synthesis.passages import Passages
+from sepdemo.training.synthesis.recordings import track
+from sepdemo.training.synthesis.roster import Roster
+from sepdemo.training.synthesis.sampler import Note, Player, perform
+from sepdemo.training.synthesis.scores import load_scores
+
+SOURCES = (*CHAMBER, "piano", "guitar")
+LENGTH = 2 * clip_length(16)
+PLAIN = Tone(0, 0)
+
+
+def note(midi, harmonics, seconds=1.0):
+    return tone(440 * 2 ** ((midi - 69) / 12), seconds, harmonics=harmonics)
+
+
+@pytest.fixture(scope="module")
+def roster():
+    notes, solos = [], []
+    for name, pitches, harmonics in (("flute", range(60, 96, 5), 2), ("cello", range(36, 76, 5), 9)):
+        notes += [track(name, "someone", note(midi, harmonics), midi) for midi in pitches]
+        solos.append(track(name, "duo", np.concatenate([note(midi, harmonics, 0.5) for midi in pitches[:6]])))
+    for name in ("piano", "guitar"):
+        notes += [track(name, "someone", note(midi, 3, 2), midi) for midi in range(36, 90, 6)]
+    solos.append(track("piano", "phrases someone", note(48, 3, 4) + note(55, 3, 4) + note(64, 3, 4)))
+    return Roster(notes, [], solos, LEAD_IN + LENGTH)
+
+
+def ensembles_of(roster, scores=(), **kinds):
+    return Ensembles(roster, Passages(list(scores), [], roster.length), kinds)
+
+
+def batch_of(roster, size, **kinds):
+    rng = np.random.default_rng(0)
+    return Examples(ensembles_of(roster, **kinds), Studio(rng, LENGTH), PLAIN, 0, SOURCES).draw_batch(rng, size)
+
+
+def test_a_held_note_is_in_tune_and_outlasts_its_sample():
+    player = Player([Note.measure(track("oboe", "someone", note(69, 3, 0.6), 69))])
+    part = perform(np.random.default_rng(0), player, np.array([[0, 48000, 71.0]]), 32000)
+    assert np.abs(np.fft.rfft(part.samples[16000:])).argmax() == pytest.approx(494, rel=0.02)
+    assert part.pitch[0, 10:-1] == pytest.approx(71, abs=0.4)
+
+
+def test_every_note_of_a_chord_sounds_and_is_written_down(roster):
+    chord = np.array([[0, 16000, pitch, 80.0] for pitch in (48, 52, 55, 58, 62, 65, 69, 73, 77, 80)])
+    part = perform_chords(np.random.default_rng(0), roster.players["piano"][0][0], chord, 16000)
+    assert sorted(part.pitch[part.pitch[:, 20] > 0, 20].round()) == chord[:, 2].tolist()
+    spectrum = np.abs(np.fft.rfft(part.samples))
+    for hertz in 440 * 2 ** ((chord[:, 2] - 69) / 12):
+        assert spectrum[round(0.99 * hertz) : round(1.01 * hertz) + 1].max() > 0.05 * spectrum.max()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_guitar_has_six_strings(seed):
+    start, end, pitch, _ = strum(np.random.default_rng(seed), 64000, 7).T
+    assert pitch.min() >= 40 and 1 <= max(((start <= time) & (time < end)).sum() for time in start) <= 6
+
+
+def test_double_stops_are_left_untranscribed():
+    assert track("violin", "solo", note(67, 6)).transcribed
+    assert not track("violin", "solo", note(67, 6) + note(77, 6)).transcribed
+
+
+def test_midi_files_keep_the_pedal_and_part_two_violins(tmp_path):
+    file = mido.MidiFile(ticks_per_beat=1)  # two ticks a second
+    piano, violins = file.add_track(), file.add_track()
+    violins.append(mido.Message("program_change", channel=1, program=40))
+    for _ in range(16):
+        piano += [mido.Message("control_change", control=64, value=127), mido.Message("note_on", note=48)]
+        piano += [mido.Message("note_off", note=48, time=1), mido.Message("control_change", control=64, time=3)]
+        violins += [mido.Message("note_on", channel=1, note=pitch) for pitch in (64, 76)]
+        violins += [mido.Message("note_off", channel=1, note=pitch, time=time) for pitch, time in ((64, 4), (76, 0))]
+    file.save(tmp_path / "trio.mid")
+    (tmp_path / "broken.midi").write_bytes(b"MThd")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path))
+        (score,) = load_midi_scores(tmp_path, ["*.mid"])
+        with pytest.raises(SepdemoError, match=r"broken\.midi.* as MIDI"):
+            load_midi_scores(tmp_path, ["*.midi"])
+    assert score.chords["piano"][1].tolist() == [2, 4, 48, 64]
+    assert [set(voice[:, 2]) for voice in score.voices] == [{76}, {64}]
+
+
+def test_ensembles_vary(roster, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    ensembles = ensembles_of(roster, load_scores({"bach": 2}), rendered=8, in_time=1, remixed=1, silence=1)
+    rng = np.random.default_rng(0)
+    drawn = [ensembles.draw(rng) for _ in range(250)]
+    assert {len(parts) for parts in drawn} == {0, 1, 2, 3, 4, 5}
+    gaps = {round(float(np.median(np.abs(parts[0].pitch - parts[1].pitch)))) for parts in drawn if len(parts) > 1}
+    assert {0, 12} <= gaps
+
+
+@pytest.mark.parametrize("kind", ["rendered", "section", "with_piano", "with_guitar", "in_time", "remixed"])
+def test_the_piano_roll_fits_the_sound_and_the_stems_make_the_mix(roster, kind):
+    batch = batch_of(roster, 12, **{kind: 1})
+    example, frame, cell = torch.nonzero(batch.roll.amax(-1) == 1, as_tuple=True)
+    hertz = 440 * 2 ** ((LOWEST + cell + batch.detune[example, frame, cell] - 69) / 12)
+    nearest = (batch.frequencies[example] - hertz[:, None]).abs().argmin(-1)
+    assert (batch.power[example, frame, nearest] > batch.power[example, frame].mean(-1)).float().mean() > 0.85
+    assert float((batch.ideal.sum(2) * batch.power).sum() / batch.power.sum()) == pytest.approx(1, abs=0.02)
+
+
+def test_numbered_players_go_from_high_to_low_and_have_a_stem_each(roster):
+    batch = batch_of(roster, 16, section=1)
+    time_at_pitch = batch.roll.sum(1) @ batch.track_number
+    mean_pitch = torch.arange(80.0) @ time_at_pitch / (time_at_pitch.sum(1) + 1e-6)
+    counts = batch.players.sum(-1)
+    assert (counts >= 2).sum() > 6 and (mean_pitch.diff() <= 1e-3).all()
+    assert torch.equal(batch.number_members.sum((1, 2)).long(), counts)
+
+
+def test_a_real_piano_has_no_roll_but_a_share_of_each_pitch(roster):
+    batch = batch_of(roster, 8, accompanied=1)
+    assert not batch.roll[..., 0].any()
+    assert batch.unwritten[0::2, ..., 0].amax((1, 2)).min() > 0.9 and not batch.unwritten[..., 1:].any()
+
+
+def test_a_measured_room_echoes_when_it_did():
+    response = np.zeros((1, 8000), np.float32)
+    response[0, [0, 4000]] = 1, 0.5
+    rng, click = np.random.default_rng(0), np.zeros((1, LEAD_IN + 16000), np.float32)
+    click[0, LEAD_IN] = 1
+    studio = Studio(rng, 16000, [response])
+    echoes = [np.abs(studio.record(rng, click, PLAIN).players[0, 3000:]).argmax() + 3000 for _ in range(30)]
+    assert sum(min(abs(echo - delay) for delay in (3600, 4000, 4400)) < 5 for echo in echoes) > 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_codec_keeps_the_mix_in_step_with_its_stems(seed):
+    mix = note(57, 8) * np.hanning(16000).astype(np.float32) + note(66, 5)
+    assert 0.9 < np.corrcoef(mix, compress_lossily(np.random.default_rng(seed), mix))[0, 1] < 0.99999
