@@ -1,5 +1,6 @@
 """Regions, which say who plays when: parsing them, and silencing each stem outside its own."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..audio.clip import Audio
 from ..audio.masking import redistribute
 from ..audio.scratch import blocks, zeros_like
 from ..core.errors import SepdemoError
+from ..core.instruments import instrument_of
 from ..formats.annotations import Annotation, validate_annotation
 from ..formats.label_files import read_label_file
 from .labels import parse_label
@@ -39,6 +41,19 @@ def read_regions(given: Any) -> tuple[Region, ...]:
         except SepdemoError as error:
             raise SepdemoError(f"{place}: {error}") from error
     return tuple(regions)
+
+
+def usable_regions(annotations: Sequence[Annotation]) -> tuple[Region, ...]:
+    """The regions among free-form annotations. A player counts as their instrument if that is marked too."""
+    regions = []
+    for each in annotations:
+        with contextlib.suppress(SepdemoError):
+            regions.append(Region(each.start, each.end, parse_label(each.label)))
+    whole = {region.instrument for region in regions}
+    return tuple(
+        region._replace(instrument=name) if (name := instrument_of(region.instrument)) in whole else region
+        for region in regions
+    )
 
 
 def _from_file(path: Path) -> dict[str, Annotation]:

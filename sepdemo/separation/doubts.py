@@ -59,8 +59,8 @@ def _about_one_full_stem(outcome: Outcome, shares: Shares, explained: bool) -> I
         yield Doubt(f"{start} {advice}", tuple(filter(None, corrections)))
     elif stem in outcome.plan.stems and shares[stem] >= _NEARLY_ALL and not explained:
         others = [each for each in outcome.plan.stems if each != stem]
-        if outcome.by_ear:  # a model that does not detect returns all its stems, whoever plays
-            others = [each for each in others if each in outcome.plan.presence]
+        if outcome.by_ear or outcome.hints.split:  # a model that does not detect returns all its stems, whoever plays
+            others = [each for each in others if instrument_of(each) in outcome.plan.presence]
         if others:
             advice = f"Check that {_listed(others, 'and')} can be heard in the recording, or name other instruments."
             yield Doubt(f"{start} {advice}", tuple(outcome.drop(each) for each in others if _can_drop(outcome, each)))
@@ -73,12 +73,19 @@ def _about_detection(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
     plan, split = outcome.plan, outcome.hints.split
     if split and not outcome.players:
         yield Doubt(f"No instrument was found in the stem {split}, so it is as it was. Name one to split it anyway.")
+    elif split not in ("", OTHER):
+        yield Doubt(
+            f"The model {outcome.last.card.name} may give an instrument's name to the {split} as well. "
+            f"Listen to check that {_listed(outcome.players, 'and')} really got into that stem."
+        )
     if not plan.presence:
         return
     addable = outcome.addable()
     for stem in outcome.players:
         if others := plan.alternatives.get(stem):
-            text = f"The stem {spoken_name(stem)} may be {_listed([stem, *others], 'or')}. If you know, name it."
+            text = (
+                f"One player may be {_listed([stem, *others], 'or')}. That stem is called {spoken_name(stem)} for now."
+            )
             yield Doubt(text, tuple(outcome.rename(stem, other) for other in others if other in addable))
         elif plan.presence[stem] < _SURE:
             text = f"It is only {plan.presence[stem]:.0%} sure that {spoken_name(stem)} plays. If not, name who does."
@@ -110,7 +117,7 @@ def _about_unheard(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
         if shares.get(stem, 1) < _FAINT:
             text = f"Almost nothing was found for {spoken_name(stem)}."
         elif presence.get(instrument_of(stem), 1) < _HEARD and stem in (outcome.hints.labels or shares):
-            text = f"No {spoken_name(instrument_of(stem))} was heard, so the stem {spoken_name(stem)} may hold others."
+            text = f"No {spoken_name(instrument_of(stem))} was heard, so that stem may hold another player's sound."
         else:
             continue
         corrections = [outcome.rename(stem, other) for other in instead if stem in outcome.players]

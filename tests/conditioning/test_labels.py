@@ -4,8 +4,9 @@ from conftest import ROOT, tone
 import sepdemo
 from sepdemo import SepdemoError
 from sepdemo.conditioning.labels import read_labels
-from sepdemo.conditioning.regions import read_regions
+from sepdemo.conditioning.regions import read_regions, usable_regions
 from sepdemo.core.instruments import CHAMBER, CHORDAL, COLOURS, MAX_NUMBERED, colour_of, display_name, numbered
+from sepdemo.formats.annotations import Annotation
 
 OLD_CHAMBER = ROOT / "tests" / "released" / "models" / "my-chamber"
 
@@ -53,6 +54,11 @@ def test_bad_numbering_names_the_cause(hints, cause):
 def test_regions_name_players_in_a_file_too(tmp_path):
     (tmp_path / "labels.txt").write_text("0\t1\t1st violin\n1\t2\tVln. II\n")
     assert [region.instrument for region in read_regions(tmp_path / "labels.txt")] == ["violin_1", "violin_2"]
+
+
+def test_an_annotators_players_count_as_their_instrument_if_that_is_marked_too():
+    marked = [Annotation(start=0, end=1, label=label) for label in ("Horn II", "violin", "violin 2", "cough", "horn 9")]
+    assert [region.instrument for region in usable_regions(marked)] == ["horn_2", "violin", "violin"]
 
 
 def test_every_player_has_a_name_and_a_colour_of_their_own():

@@ -109,6 +109,13 @@ def test_a_split_that_finds_nothing_says_so():
     assert doubt.text.startswith("No instrument was found in the stem drums")
 
 
+def test_instruments_that_are_found_in_a_singers_stem_are_doubted_but_not_those_in_other():
+    cascade, shares = Cascade(zoo.load("song"), zoo.load("chamber")), dict.fromkeys(SONG, 0.01) | {"oboe": 0.96}
+    (doubt,) = doubts_about(shares, Hints("labels", SONG, split="vocals"), model=cascade)
+    assert "check that oboe really got into that stem" in doubt.text
+    assert doubts_about(shares, Hints("labels", (*SONG, "oboe"), split="other"), model=cascade) == []
+
+
 def test_only_what_a_model_can_number_is_offered_twice():
     quartet = outcome_of([f"horn_{number}" for number in (1, 2, 3, 4)] + ["violin"])
     assert "horn" not in quartet.addable() and "violin" in quartet.addable()

@@ -6,9 +6,12 @@ import pytest
 import soundfile
 from conftest import tone
 
+from sepdemo.core.errors import SepdemoError
 from sepdemo.separation.hints import read_hints
 from sepdemo.ui.jobs import read_visitor_sounds, run_job
+from sepdemo.ui.player.offers import Offers
 from sepdemo.ui.player.stems_view import StemsView
+from sepdemo.ui.separate.kept_results import KeptResult, KeptResults
 from sepdemo.ui.separate.slider_panel import SliderSession, SliderSessions
 from sepdemo.ui.shared.served_files import ServedFiles
 from sepdemo.ui.shared.views import message, scores_view
@@ -55,6 +58,19 @@ def test_only_the_latest_visitors_keep_their_clips_and_fewer_their_decoders(tmp_
     np.testing.assert_array_equal(slides.get("a").go_to(0.5).parts["target"], before)
     slides.put("c", SliderSession(jobs["c"], None, None, True))
     assert [name for name in "abc" if slides.get(name)] == ["a", "c"]
+
+
+def test_a_click_corrects_only_its_own_visitors_latest_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("sepdemo.ui.separate.kept_results._MAX_MINUTES", 2)
+    job, kept = job_for(tmp_path / "take.wav", tone()), KeptResults()
+    results = {name: KeptResult(job, Offers(job.separation.outcome), tmp_path) for name in "abc"}
+    for name, result in results.items():
+        kept.put(name, result)
+    clicks = {name: {"key": result.offers.additions[0].key} for name, result in results.items()}
+    assert kept.find("c", clicks["c"])[1].hints.labels == ("flute", "bassoon")
+    for visitor, click, cause in (("a", clicks["a"], "memory"), ("b", clicks["c"], "earlier"), ("b", [], "earlier")):
+        with pytest.raises(SepdemoError, match=cause):
+            kept.find(visitor, click)
 
 
 def test_a_visitors_text_is_never_a_path(tmp_path):

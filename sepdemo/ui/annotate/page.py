@@ -13,9 +13,8 @@ from ...annotation.library import Library
 from ...annotation.proposals import propose_regions
 from ...audio.clip import Audio
 from ...conditioning.query import Query, Span
-from ...conditioning.regions import Region
+from ...conditioning.regions import usable_regions
 from ...core.errors import SepdemoError
-from ...core.instruments import STEMS
 from ...core.progress import Report
 from ...formats.annotations import EDGES, Annotation
 from ...formats.label_files import read_label_file
@@ -173,7 +172,7 @@ def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcom
 
 def _separate(library: Library, clip: str, model: str, report: Report) -> _Outcome:
     spans = [each for each in library.annotations(clip).values() if each.end > each.start]
-    regions = tuple(Region(each.start, each.end, each.label) for each in spans if each.accepted and each.label in STEMS)
+    regions = usable_regions([each for each in spans if each.accepted])
     if not regions:
         raise SepdemoError("No region names an instrument yet. Mark one, or accept the proposed ones.")
     labels = tuple(dict.fromkeys(region.instrument for region in regions))

@@ -136,7 +136,7 @@ element.addEventListener("click", ({ target }) => {
 element.addEventListener("input", ({ target }) => {
   if (target.matches(".sep-seek")) transport.seek(target.value * transport.format.rate);
   else if (target.matches(".sep-format")) choices.format = target.value;
-  else choices.decibels[rowOf(target).dataset.part] = Number(target.value);
+  else if (target.matches("[type=range]")) choices.decibels[rowOf(target).dataset.part] = Number(target.value);
   show();
 });
 

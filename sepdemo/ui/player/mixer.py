@@ -30,7 +30,9 @@ def mixer_panel(name: str) -> gr.HTML:
         except SepdemoError as error:
             return {"error": str(error)}
 
-    mixer = panel(name, scripts=("player/transport.js", "player/mixer.js"), server_functions=[mix_down])
+    mixer = panel(
+        name, scripts=("player/transport.js", "player/mixer.js", "player/offers.js"), server_functions=[mix_down]
+    )
     return mixer
 
 

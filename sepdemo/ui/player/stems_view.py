@@ -10,12 +10,14 @@ from ..jobs import MIX, Job
 from ..shared.served_files import ServedFiles
 from ..shared.views import render
 from .mixer import Tracks
+from .offers import Offers
 
 
 class StemsView:
     """A row for the mix and for each part. It follows a query's slider with `sketch`, and catches up with `finish`."""
 
-    def __init__(self, job: Job, served: ServedFiles) -> None:
+    def __init__(self, job: Job, served: ServedFiles, offers: Offers | None = None) -> None:
+        """With `offers`, the rows and the doubts carry the corrections that a click can make."""
         headroom = 1.3 if job.mode == "query" else 1  # other positions of a slider may peak higher
         self._shelf = served
         self._tracks = Tracks(job.mix, served, job.parts.values(), headroom)
@@ -25,7 +27,8 @@ class StemsView:
         self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix)
         self.files: dict[str, Path] = {}  # of the parts, as last finished
         self._drawn: dict[str, Job] = {}
-        self._warnings = job.warnings()
+        self._offers = offers
+        self._doubts = [(text, offers.register(corrections) if offers else []) for text, corrections in job.doubts()]
 
     def sketch(self, job: Job) -> str:
         """Redraws only the stems, which is quick. The residual and the downloads are marked as out of date."""
@@ -42,7 +45,7 @@ class StemsView:
     def _draw(self, job: Job, names: list[str], folder: Path) -> None:
         readouts = job.readouts()
         for name in names:
-            presence = job.separation.plan.presence.get(name) if job.mode == "none" else None
+            presence = job.separation.plan.presence.get(name) if job.separation.outcome.by_ear else None
             self._rows[name] = (
                 self._tracks.add(job.parts[name], folder / name) | readouts[name] | {"presence": presence}
             )
@@ -56,5 +59,6 @@ class StemsView:
             tracks=self._tracks,
             rows=self._rows,
             downloads=downloads,
-            warnings=self._warnings,
+            doubts=self._doubts,
+            offers=self._offers,
         )

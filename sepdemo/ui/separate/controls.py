@@ -8,12 +8,15 @@ from ... import zoo
 from ...conditioning.labels import read_labels
 from ...conditioning.query import MAX_REFINEMENTS, Query, Sound, Span
 from ...core.errors import SepdemoError
-from ...core.instruments import display_name
+from ...core.instruments import display_name, instrument_of
+from ...separation.cascade import OTHER, Cascade, model_name
+from ...separation.corrections import Outcome
 from ...separation.hints import Hints
 from ...separation.model_choice import AUTO, FLAGSHIPS
 from ...separation.options import MAX_SHIFTS, MAX_WIENER, Options
 from ..jobs import read_visitor_sounds
 from ..shared.events import INSTANT, Values, shown_when
+from .player_counts import PlayerCounts
 
 _MODES = {
     "none": "None: no hint",
@@ -64,9 +67,10 @@ class HintControls:
         self.mode = gr.Radio([(title, mode) for mode, title in _MODES.items()], value="none", label="Mode")
         self.model = gr.Dropdown(_models_with("none"), value=AUTO, label="Model", info=_AUTOMATIC)
         instruments, sounds = _choices(AUTO)
-        info = "Tick the ones that you want. Any others stay in the residual."
+        info = "Tick the ones that you want. Any others stay in the residual. A count above 1 gives each player a stem."
         with gr.Group(visible=False) as labelled:
             self.labels = gr.CheckboxGroup(instruments, label="Instruments", info=info)
+            self.counts = PlayerCounts(self.labels, self.model)
             self._combine = gr.Checkbox(label="Combine them into one stem")
         with gr.Column(visible=False) as query:
             self.query = SoundPicker("Query", sounds, False)
@@ -85,8 +89,9 @@ class HintControls:
             self._shifts = gr.Slider(1, MAX_SHIFTS, 1, step=1, label="Shifts", info=info)
         self._named = [self.labels, self.query.name, self.towards.name]
         self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
-        self.inputs += [self._combine, self._wiener, self._shifts]
+        self.inputs += [self._combine, self._wiener, self._shifts, *self.counts.controls]
         self.dependent = [self.model, *self._named]
+        self.outputs = [self.mode, *self.dependent, self._combine, *self.counts.controls]
         changes = [self.mode.input, self.model.input]
         gr.on(
             changes,
@@ -100,7 +105,7 @@ class HintControls:
     def read(self, values: Values, alpha: float) -> Hints:
         """The hints from the chosen mode's controls. `ScenePanel` reads the pictures of mode visual."""
         if values[self.mode] == "labels":
-            return Hints("labels", read_labels(values[self.labels]), combined=values[self._combine])
+            return Hints("labels", read_labels(self.counts.read(values)), combined=values[self._combine])
         if values[self.mode] == "query":
             sounds = self.query.read(values)
             towards = self.towards.read(values)
@@ -133,7 +138,22 @@ class HintControls:
     def suggest(self, mode: str, name: str, stems: Sequence[str]) -> Values:
         """A model and hints that suit an example, so that it runs in any mode."""
         suits = name == AUTO or set(stems) <= set(zoo.load(name).card.instruments)
-        return self.update_choices(mode, name if suits else AUTO, list(stems), *stems[:2]) | {self.mode: mode}
+        choices = self.update_choices(mode, name if suits else AUTO, list(stems), *stems[:2])
+        return choices | self.counts.fill(stems) | {self.mode: mode}
+
+    def follow(self, outcome: Outcome, values: Values) -> Values:
+        """Sets the controls to a correction, if they can express it, so that Separate does not undo it."""
+        hints, name = outcome.hints, model_name(outcome.model)
+        if isinstance(outcome.model, Cascade):
+            if outcome.by_ear or hints.split not in ("", OTHER) or outcome.model.first.card.name not in FLAGSHIPS:
+                return {}
+            name = AUTO
+        elif hints.labels and values[self.model] == AUTO and name in FLAGSHIPS:
+            name = AUTO
+        ticked = list(dict.fromkeys(map(instrument_of, hints.labels))) or values[self.labels]
+        choices = self.update_choices(hints.mode, name, ticked, values[self.query.name], values[self.towards.name])
+        counts = self.counts.fill(hints.labels) if hints.labels else {}
+        return choices | counts | {self.mode: hints.mode, self._combine: hints.combined}
 
 
 def _models_with(mode: str) -> list[tuple[str, str]]:
