@@ -44,6 +44,17 @@ def choice_of_model(songs: list[Piece], ensembles: list[Piece]) -> None:
         print(f"Chose {name} for {right} of {len(pieces)} pieces that need it")
 
 
+def lineups(pieces: list[Piece]) -> None:
+    model, exact, named, right = zoo.load("chamber").separator, 0, [], []
+    for piece in pieces:
+        plan = Analysis(model, piece.mix).separate(Condition())[1]
+        exact += set(plan.stems) == set(piece.stems)
+        named += [plan.presence[name] for name in plan.stems]
+        right += [name in piece.stems for name in plan.stems]
+    print(f"The exact line-up with no hint: {exact} of {len(pieces)}")
+    print(f"Of {len(named)} names, {np.mean(right):.0%} are right, at a mean confidence of {np.mean(named):.0%}")
+
+
 def pictures(pieces: list[Piece], photos: Path) -> None:
     """Regroups each piece's stems that have photos, and shows the model one photo of each player, three times over."""
     model, by_sight, by_labels = zoo.load("chamber").separator, [], []
@@ -152,8 +163,12 @@ def finer_queries(songs: list[Piece], root: Path) -> None:
 if __name__ == "__main__":
     root = Path(sys.argv[1])
     songs, karaoke = read_pieces(root, "songs/dev/*"), read_pieces(root, "karaoke/dev/*")
-    ensembles = read_pieces(root, "ensembles/dev/*")
-    choice_of_model(songs + karaoke, ensembles)
+    ensembles = read_pieces(root, "ensembles/dev/bach10*") + read_pieces(root, "ensembles/dev/urmp*")
+    duos = [piece for piece in read_pieces(root, "ensembles/dev/duo*") if "vocals" not in piece.stems]
+    instrumental = ensembles + read_pieces(root, "halls/dev/*") + read_pieces(root, "ensembles/dev/trios_mozart") + duos
+    sung = songs + karaoke + read_pieces(root, "releases/dev/*") + read_pieces(root, "ensembles/dev/duo_vocals*")
+    choice_of_model(sung, instrumental)
+    lineups(instrumental)
     pictures(ensembles, root / "photos" / "dev")
     queries_from_another_piece(read_pieces(root, "ensembles/dev/bach10*"))
     regions(ensembles)
