@@ -21,6 +21,8 @@ from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
 from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
 from .planning import plan_by_ear, plan_by_labels, plan_by_sight
 
+_TRUST_IN_PICTURES = 0.25  # against a label, since about one picture in eight is named wrongly
+
 
 class Chamber(Separator):
     modes, sample_rate, grain = ("none", "labels", "visual", "query"), RATE, HOP // 2
@@ -123,7 +125,8 @@ class Chamber(Separator):
         hints = condition.player_probabilities or [{instrument_of(label): 1.0} for label in condition.labels]
         if not hints:
             return Lineup(self.lineup_network, features)
-        named = [max(hint.get(name, 0.0) for hint in hints) for name in self.sources]
+        trust = _TRUST_IN_PICTURES if condition.player_probabilities else 1
+        named = [trust * max(hint.get(name, 0.0) for hint in hints) for name in self.sources]
         return Lineup(self.lineup_network, features, torch.tensor([*named, 0.0], device=self.device))
 
     def _assign(self, notes: Notes, plan: Plan) -> Assignment:

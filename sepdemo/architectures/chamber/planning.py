@@ -47,7 +47,8 @@ def plan_by_sight(
     evidence = {name: AUDIO_EVIDENCE * (1 if n in detected else presence[name] - 1) for n, name in enumerate(sources)}
     # Detection may keep the wrong one of two look-alikes.
     player_stems = prefer_agreed(assign_stems(pictured, sources, evidence), pictured, presence)
-    heard = [name for name in distinct_stems(player_stems) if presence[name] > _UNHEARD]
+    least = _UNHEARD if isinstance(lineup, RuleLineup) else 0.5  # a learnt line-up has weighed the pictures already
+    heard = [name for name in distinct_stems(player_stems) if presence[name] > least]
     others = lineup.detect([sources.index(name) for name in heard])[len(heard) :]
     unclaimed = [sources[index] for index in others if index < len(sources)]
     for number, name in enumerate(player_stems):

@@ -1,7 +1,7 @@
 // The Annotate page. Quick requests go to `ask`. Slow ones go through `work` to Gradio's queue, which answers with
 // the event "sep-worked".
 
-const COLOURS = JSON.parse(one(".sep-desk").dataset.colours);
+const COLOURS = JSON.parse(one(".sep-annotator").dataset.colours);
 const colourOf = (label) => COLOURS[label.toLowerCase().replace(" ", "_")] ?? "#64748b";
 const field = (name) => one(`[name=${name}]`);
 
@@ -198,7 +198,7 @@ element.addEventListener("change", told(async ({ target }) => {
   target.value = "";
   for (const file of chosen) {
     say(`Uploading ${files.length + 1} of ${chosen.length}…`);
-    const { mostMb } = one(".sep-desk").dataset;
+    const { mostMb } = one(".sep-annotator").dataset;
     if (file.size > mostMb * 1e6) throw new Error(`${file.name} is over this server's limit of ${mostMb} MB. Shorten or compress it.`);
     files.push((await upload(file)).path);
   }

@@ -51,7 +51,7 @@ class AnnotationRequests:
             "annotate/annotate.js",
         ]
         page = render("annotate/editor.html", most_mb=settings().max_upload_mb)
-        self.panel = request_panel("desk", page, scripts, actions)
+        self.panel = request_panel("annotator", page, scripts, actions)
         self._served_by_key = LruCache[ServedFiles](
             _MAX_SERVED, ServedFiles.clear
         )  # by clip, or by owner for a data set

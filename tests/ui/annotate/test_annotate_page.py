@@ -21,7 +21,7 @@ def environment():
 def annotate(page, *files):
     page.get_by_role("tab", name="Annotate").click()
     if files:
-        page.locator("#desk input[name=add]").set_input_files(files)
+        page.locator("#annotator input[name=add]").set_input_files(files)
         expect(page.locator(".sep-canvas img[src]")).to_be_visible()
 
 
@@ -39,7 +39,7 @@ def region(page, name):
 
 def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_them(page, server, browser):
     annotate(page, DUO / "mixture.flac", EXAMPLES / "wind_trio" / "mixture.flac")
-    expect(page.locator("#desk .sep-count")).to_have_text("Clip 1 of 2, 0 done")
+    expect(page.locator("#annotator .sep-count")).to_have_text("Clip 1 of 2, 0 done")
     drag(page, page.locator(".sep-canvas"), 0.1, 0.4)
     page.keyboard.type("Violin")
     page.get_by_label("Note").fill(NOTE)
@@ -61,7 +61,7 @@ def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_the
     button(page, "Use as query").click()
     expect(page.locator("#annotated [data-part=target]")).to_be_visible()
     button(page, "Done").click()
-    expect(page.locator("#desk .sep-count")).to_have_text("Clip 2 of 2, 1 done")
+    expect(page.locator("#annotator .sep-count")).to_have_text("Clip 2 of 2, 1 done")
 
     page.goto("about:blank")
     server.kill()
@@ -87,7 +87,7 @@ def test_import_is_whole_or_nothing_and_two_tabs_keep_both_edits(page, tmp_path,
     annotate(page, DUO / "mixture.flac")
     for name, last, said in (("bad.csv", "x", "Line 3 of 'bad.csv'"), ("good.csv", "4", "Imported 2 new")):
         (tmp_path / name).write_text(f"start;end;label\n0,5;2;violin\n3;{last};cello\n", "utf-16")
-        page.locator("#desk input[name=import]").set_input_files(tmp_path / name)
+        page.locator("#annotator input[name=import]").set_input_files(tmp_path / name)
         expect(page.locator("#annotate-status")).to_contain_text(said)
     expect(page.locator(".sep-region")).to_have_count(2)
     second = page.context.new_page()
@@ -95,8 +95,8 @@ def test_import_is_whole_or_nothing_and_two_tabs_keep_both_edits(page, tmp_path,
     annotate(second)
     for tab, field, value in ((second, "Note", "late"), (page, "Instrument", "viola")):
         region(tab, "viol").click()
-        tab.locator("#desk").get_by_label(field, exact=True).fill(value)
-        expect(tab.locator("#desk .sep-said")).to_have_text("Saved.")
+        tab.locator("#annotator").get_by_label(field, exact=True).fill(value)
+        expect(tab.locator("#annotator .sep-said")).to_have_text("Saved.")
     page.reload()
     annotate(page)
     expect(region(page, "viola")).to_have_text("viola: late")
@@ -111,7 +111,7 @@ def test_import_is_whole_or_nothing_and_two_tabs_keep_both_edits(page, tmp_path,
 def test_boxes_on_a_frame_are_annotations(page):
     annotate(page, DUO / "players.mp4")
     button(page, "Mark the frame at the playhead").click()
-    boxes = page.locator("#desk .sep-box")
+    boxes = page.locator("#annotator .sep-box")
     expect(boxes).to_have_text(["violin", "cello"])
     boxes.first.press("ArrowRight")
     rows = download(page, button(page, "Export labels")).read_text("utf-8-sig")

@@ -79,7 +79,7 @@ def test_the_page_states_its_limits_and_warns_annotators(page, tmp_path):
     expect(page.locator(".sep-warning:visible")).to_contain_text("Export yours before you leave")
     (tmp_path / "large.wav").write_bytes(bytes(10_000_001))
     page.locator("input[name=add]").set_input_files(tmp_path / "large.wav")
-    expect(page.locator("#desk .sep-said")).to_contain_text("limit of 10 MB")
+    expect(page.locator("#annotator .sep-said")).to_contain_text("limit of 10 MB")
 
 
 def test_an_annotator_can_cancel(page, server, tmp_path):
@@ -92,7 +92,7 @@ def test_an_annotator_can_cancel(page, server, tmp_path):
     wait_until_idle(server)
     page.reload()
     page.get_by_role("tab", name="Annotate").click()
-    expect(page.locator("#desk .sep-count")).to_contain_text("Clip 1 of 1")
+    expect(page.locator("#annotator .sep-count")).to_contain_text("Clip 1 of 1")
     expect(button(page, "Accept all")).to_be_hidden()
 
 
