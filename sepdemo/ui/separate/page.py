@@ -55,6 +55,7 @@ class SeparatePage:
         self.scene = ScenePanel(self.clip.mix, self.hints)
         self.slider = SliderPanel()
         self.stems = mixer_panel("stems")
+        self._click = gr.State(None)  # the last click on a correction
         self.slider.lay_out_nearest()
         self.video = VideoPanel()
         self.scores = panel("scores")
@@ -80,14 +81,18 @@ class SeparatePage:
         options = {"trigger_mode": "always_last", "show_progress_on": self.status, **HEAVY, **PRIVATE}
         runs = [start.success(self._separate, inputs, outputs, **options) for start in starts]
         options["show_progress_on"] = [self.status, self.stems]  # the status may be far above the click
-        on_click = self.stems.edit  # type: ignore[attr-defined]
-        runs.append(on_click(self._correct, set(self.hints.dependent), [*outputs, *self.hints.outputs], **options))
+        picked = self.stems.edit(self._pick, None, [self._click, *busy], **INSTANT)  # type: ignore[attr-defined]
+        inputs = {self._click, *self.hints.dependent}
+        runs.append(picked.success(self._correct, inputs, [*outputs, *self.hints.outputs], **options))
         self.stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
         self.scene.connect(self.status)
         self.slider.connect(self.status, self.stems, self.scores)
 
     def _begin(self) -> Values:
         return {self.status: message("Separating…"), self.stop: gr.update(interactive=True)}
+
+    def _pick(self, click: gr.EventData) -> Values:
+        return self._begin() | {self._click: click._data}
 
     def _query_with_example(self, name: str) -> Values:
         return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
@@ -122,20 +127,18 @@ class SeparatePage:
     def _correct(
         self,
         values: Values,
-        click: gr.EventData,
         request: gr.Request,
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
     ) -> Iterator[Values]:
         """Handles a click on one of the corrections that the player offers."""
 
         def work(served: ServedFiles) -> _Finished:
-            kept, correction = self._kept.find(request.session_hash, click._data)
+            kept, correction = self._kept.find(request.session_hash, values[self._click])
             job = kept.job.corrected(correction, progress)
             finished = self._draw(job, kept.recording, served, progress, automatic=False)
             finished.shown.update(self.hints.follow(job.separation.outcome, values))
             return finished
 
-        yield self._begin()
         yield from self._deliver(request.session_hash, work)
 
     def _deliver(self, visitor: str | None, work: Callable[[ServedFiles], _Finished]) -> Iterator[Values]:

@@ -2,6 +2,7 @@
 
 import zipfile
 
+import numpy as np
 import pytest
 import soundfile
 from browsing import button, download, parts, separate, upload
@@ -69,6 +70,21 @@ def test_every_song_stem_splits_further(page):
     expect(page.locator("#stems .sep-summary")).to_contain_text("song+chamber")
     expect(page.locator("#status")).to_contain_text("in the stem other.")
     assert parts(page)[:5] == ["mix", "vocals", "drums", "bass", "other"]
+
+
+def test_a_cancelled_correction_leaves_the_result_and_its_other_offers(page, tmp_path):
+    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 90), 8000)
+    upload(page, tmp_path / "long.wav")
+    page.get_by_label("Labels: I name them").check()
+    page.get_by_label("Drums", exact=True).check()
+    page.get_by_label("Other", exact=True).check()
+    separate(page)
+    page.get_by_label("Split further: Other").click()
+    expect(page.locator("#status")).to_contain_text("%")
+    button(page, "Cancel").click()
+    expect(page.locator("#status")).to_have_text("Cancelled.")
+    button(page, "Remove drums").click()
+    expect(page.locator("#status")).to_contain_text("Separated other.")
 
 
 def test_compare_takes_numbered_players_beside_a_song_stem(page, take):
