@@ -47,6 +47,7 @@ def image_features(pictures: Sequence[Image.Image], report: Report | None = None
 @torch.inference_mode()
 def detect_objects(picture: Image.Image, report: Report | None = None) -> DetectedObjects:
     network = _load_once(_DETR, ["config.json", "model.safetensors"], _build_detr, report)
+    stop_if_cancelled()
     if report:
         report(0, "Finding the players")
     output = network(pixel_values=_normalised(_fitted(picture, _DETR_SIDE)))
@@ -60,6 +61,11 @@ def resnet_input(picture: Image.Image) -> Tensor:
     """The ResNet's input (1, 3, side, side). It is padded and never cropped, or a flute would lose both its ends."""
     edge: Any = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
     return _normalised(ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge))
+
+
+def shrunk_for_resnet(picture: Image.Image) -> Image.Image:
+    """The picture with no more pixels than the ResNet takes from it."""
+    return _fitted(picture, _SIDE) if max(picture.size) > _SIDE else picture
 
 
 def blank_resnet() -> nn.Module:

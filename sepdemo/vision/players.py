@@ -7,8 +7,10 @@ import numpy as np
 from PIL import Image
 
 from ..core.progress import Report
+from .box import Box as Box
 from .classifier import classify, ranked
 from .networks import DetectedObjects, detect_objects
+from .people import Person, find_people
 
 MAX_PLAYERS = 16
 
@@ -16,40 +18,34 @@ _MIN_CLEAR = 0.3  # the least probability of any instrument at all, for a pictur
 _REACH = 0.25  # of a person's width: how far an instrument sticks out on each side
 
 
-class Box(NamedTuple):
-    """A rectangle, in fractions of the picture's width and height. The default is the whole picture."""
-
-    left: float = 0
-    top: float = 0
-    right: float = 1
-    bottom: float = 1
-
-    @property
-    def area(self) -> float:
-        return max(0, self.right - self.left) * max(0, self.bottom - self.top)
-
-    def grown(self, across: float, down: float) -> "Box":
-        x = across * (self.right - self.left)
-        y = down * (self.bottom - self.top)
-        return Box(max(0, self.left - x), max(0, self.top - y), min(1, self.right + x), min(1, self.bottom + y))
-
-    def overlap(self, other: "Box") -> float:
-        """The part of the smaller box that is in both."""
-        both = Box(*map(max, self[:2], other[:2]), *map(min, self[2:], other[2:]))
-        return both.area / (min(self.area, other.area) + 1e-9)
-
-    def cut(self, picture: Image.Image) -> Image.Image:
-        left, top, right, bottom = (int(edge * side) for edge, side in zip(self, 2 * picture.size, strict=True))
-        return picture.crop((left, top, max(right, left + 1), max(bottom, top + 1)))
-
-
 class Detection(NamedTuple):
     box: Box
     probabilities: dict[str, float]  # of each instrument, the likeliest first
+    crops: tuple[Image.Image, ...] = ()  # of a player who was followed through a video, in order of time
 
     @property
     def likeliest(self) -> str:
         return next(iter(self.probabilities))
+
+    @property
+    def clarity(self) -> float:
+        """The probability of any instrument at all."""
+        return sum(self.probabilities.values())
+
+
+class Sighting(NamedTuple):
+    """Someone or something in one picture that may be a player."""
+
+    detection: Detection
+    person: Person | None = None  # none for an instrument on its own, or the whole picture
+
+    @property
+    def place(self) -> Box:
+        return self.person.box if self.person else self.detection.box
+
+    @property
+    def is_clear(self) -> bool:
+        return is_clear(self.detection.probabilities)
 
 
 def is_clear(probabilities: Mapping[str, float]) -> bool:
@@ -61,13 +57,15 @@ def classify_box(box: Box, frames: Sequence[Image.Image], report: Report | None 
 
     A frame counts by how clearly it shows an instrument, so that a title or a cut to the audience does no harm.
     """
-    classified = classify([box.cut(frame) for frame in frames], report)
-    weights = [sum(probabilities.values()) + 1e-6 for probabilities in classified]
-    pooled = {
-        name: float(np.average([probabilities[name] for probabilities in classified], weights=weights))
-        for name in classified[0]
-    }
-    return Detection(box, ranked(pooled))
+    return Detection(box, pooled(classify([box.cut(frame) for frame in frames], report), [1] * len(frames)))
+
+
+def pooled(classified: Sequence[Mapping[str, float]], counts: Sequence[int]) -> dict[str, float]:
+    """The mean of several probabilities of the instruments, each weighted by its count and its clarity."""
+    weights = [count * sum(each.values()) + 1e-6 for each, count in zip(classified, counts, strict=True)]
+    return ranked(
+        {name: float(np.average([each[name] for each in classified], weights=weights)) for name in classified[0]}
+    )
 
 
 def find_players(shown: Image.Image, frames: Sequence[Image.Image], report: Report | None = None) -> list[Detection]:
@@ -75,24 +73,30 @@ def find_players(shown: Image.Image, frames: Sequence[Image.Image], report: Repo
 
     They are the people in it. Failing that, they are instruments that stand apart, or else the whole picture is one.
     """
+    sightings = sight_players(shown, frames, report)
+    if len(sightings) > 1 and not any(each.is_clear for each in sightings):
+        return [classify_box(Box(), frames, report)]
+    return [each.detection for each in sightings]
+
+
+def sight_players(shown: Image.Image, frames: Sequence[Image.Image], report: Report | None = None) -> list[Sighting]:
+    """As `find_players`, but it keeps a group in which no instrument is clear, since another shot may show them."""
     objects = detect_objects(shown, report)
-    whole = classify_box(Box(), frames, report)
-    people = [classify_box(box.grown(_REACH, 0.05), frames, report) for box in _person_boxes(objects)]
-    if any(is_clear(person.probabilities) for person in people):
-        clearest = max(whole, *people, key=lambda each: sum(each.probabilities.values()))
-        found = people if len(people) > 1 else [clearest]
-    else:
+    found = [
+        Sighting(classify_box(person.box.grown(_REACH, 0.05), frames, report), person)
+        for person in find_people(objects)[:MAX_PLAYERS]
+    ]
+    if not any(each.is_clear for each in found):
         apart = _distinct_instruments(_object_boxes(objects), shown, report) or _distinct_instruments(
             _columns(shown), shown, report
         )
-        found = [classify_box(box, frames, report) for box in apart] or [whole]
-    return sorted(found, key=lambda each: each.box)
-
-
-def _person_boxes(objects: DetectedObjects) -> list[Box]:
-    """The boxes of people, without those so much smaller than the largest that they are likely to be the audience."""
-    boxes = sorted(map(Box._make, objects.corners[objects.person > 0.85].tolist()), key=lambda box: -box.area)
-    return [box for box in boxes[:MAX_PLAYERS] if box.area > 0.15 * boxes[0].area]
+        found = [Sighting(classify_box(box, frames, report)) for box in apart] or found
+    if len(found) > 1:
+        return sorted(found, key=lambda each: each.detection.box)
+    whole = classify_box(Box(), frames, report)
+    if found and found[0].is_clear and found[0].detection.clarity > whole.clarity:
+        return found
+    return [Sighting(whole, found[0].person if found else None)]
 
 
 def _object_boxes(objects: DetectedObjects) -> list[Box]:

@@ -1,5 +1,6 @@
 """A `Scene`: the pictures that a user gave, the players in them, and the user's corrections."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,8 +15,10 @@ from . import video
 from .classifier import classify
 from .pictures import is_path, read_picture
 from .players import MAX_PLAYERS, Box, Detection, classify_box, find_players, is_clear
+from .tracking import track_players
 
 _POOLED = (0.1, 0.3, 0.5, 0.7, 0.9)  # of a video's length
+_TRACKED = tuple((number + 0.5) / 12 for number in range(12))
 
 
 class View(NamedTuple):
@@ -79,26 +82,51 @@ class Scene:
         return tuple(player.probabilities for player in self.players)
 
     def pictures(self) -> tuple[tuple[Image.Image, ...], ...]:
-        """For each player, their box cut from each frame."""
-        return tuple(tuple(map(detection.box.cut, self.views[view].frames)) for view, detection, _ in self.players)
+        """For each player, their crops over time. A box that was not followed is cut from each frame of its view."""
+        return tuple(
+            detection.crops or tuple(map(detection.box.cut, self.views[view].frames))
+            for view, detection, _ in self.players
+        )
 
 
 def read_scene(frame: Any, time: float | None = None, report: Report | None = None) -> Scene:
     """Reads one picture or video and finds its players, or reads several and takes each for one player.
 
-    From a video it takes the frame at `time`, or else pools five frames.
+    From a video it takes the frame at `time`, or else follows the players through it. The scene then has a view of the
+    shot with the most players, and one of each other shot that adds a player.
     """
     sources = list(frame) if isinstance(frame, list | tuple) else [frame]
     if not 0 < len(sources) <= MAX_PLAYERS:
         raise SepdemoError(f"There are {len(sources)} pictures. Give a video, or from 1 to {MAX_PLAYERS} pictures.")
+    if len(sources) == 1:
+        view = read_view(sources[0], time, shares=_TRACKED)
+        if len(view.frames) > 1:
+            return _tracked_scene(view, report)
+        return Scene((view,), tuple(Player(0, each) for each in find_players(view.shown, view.frames, report)))
     views = [read_view(source, time, number) for number, source in enumerate(sources)]
     views = [view._replace(clearest=_clearest_frame(view.frames, report)) for view in views]
-    if len(views) == 1:
-        players = find_players(views[0].shown, views[0].frames, report)
-        return Scene(tuple(views), tuple(Player(0, detection) for detection in players))
     return Scene(
         tuple(views), tuple(Player(n, classify_box(Box(), view.frames, report)) for n, view in enumerate(views))
     )
+
+
+def _tracked_scene(whole: View, report: Report | None) -> Scene:
+    found = track_players(whole.frames, report)
+    if not any(is_clear(detection.probabilities) for _, detection in found):
+        view = _part_of(whole, range(len(whole.frames)), _clearest_frame(whole.frames, report))
+        return Scene((view,), (Player(0, classify_box(Box(), view.frames, report)),))
+    keys = list(dict.fromkeys(key for key, _ in found))
+    return Scene(
+        tuple(_part_of(whole, key.shot, key.number) for key in keys),
+        tuple(Player(keys.index(key), detection) for key, detection in found),
+    )
+
+
+def _part_of(view: View, numbers: Sequence[int], shown: int) -> View:
+    """A view of the frame `shown` and a few more of `numbers`. A box that the user draws is judged in all of them."""
+    others = [number for number in numbers if number != shown]
+    kept = sorted([shown, *others[:: math.ceil(len(numbers) / len(_POOLED))]])
+    return view._replace(frames=tuple(view.frames[number] for number in kept), clearest=kept.index(shown))
 
 
 def identify(image: Any) -> dict[str, float]:
@@ -109,12 +137,13 @@ def identify(image: Any) -> dict[str, float]:
     return classify_box(Box(), read_view(image).frames).probabilities
 
 
-def read_view(source: Any, time: float | None = None, number: int = 0) -> View:
+def read_view(source: Any, time: float | None = None, number: int = 0, shares: Sequence[float] = _POOLED) -> View:
+    """Reads a picture, or a video's frame at `time`, or else its frames at these `shares` of its length."""
     name = Path(source).name if is_path(source) else f"picture {number + 1}"
     if (picture := read_picture(source)) is not None:
         return View(name, (picture,))
     seconds = video.duration(Path(source))
-    times = [share * seconds for share in _POOLED] if time is None else [min(time, seconds)]
+    times = [share * seconds for share in shares] if time is None else [min(time, seconds)]
     return View(name, tuple(video.read_frames(Path(source), times)), seconds)
 
 
