@@ -8,6 +8,7 @@ import numpy as np
 import soxr
 
 from .scratch import blocks, combine
+from .tags import NO_TAGS, Tags
 
 
 class Audio(NamedTuple):
@@ -17,6 +18,32 @@ class Audio(NamedTuple):
     @property
     def seconds(self) -> float:
         return self.samples.shape[-1] / self.rate
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What a user should know about the file that this was read from: that it is damaged, say."""
+        return getattr(self, "_warnings", ())
+
+    @property
+    def tags(self) -> Tags:
+        return getattr(self, "_tags", NO_TAGS)
+
+    @property
+    def inserted(self) -> tuple[tuple[float, float], ...]:
+        """The start and the length, in seconds, of each silence that stands where the file has no sound."""
+        return getattr(self, "_inserted", ())
+
+
+class FileAudio(Audio):
+    """`Audio` that remembers what else its file said. It still unpacks as samples and rate."""
+
+    @classmethod
+    def of(
+        cls, audio: Audio, warnings: Iterable[str], tags: Tags, inserted: Iterable[tuple[float, float]] = ()
+    ) -> "FileAudio":
+        made = cls(*audio)
+        vars(made).update(_warnings=tuple(warnings), _tags=tags, _inserted=tuple(inserted))
+        return made
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:

@@ -30,7 +30,7 @@ def decoder_options() -> dict[str, str]:
     return {"max_pixels": str(round(1.1e6 * settings().max_megapixels))}  # decoders count their padding too
 
 
-def read_compressed(file: BinaryIO, buffer: DecodeBuffer) -> Audio:
+def read_compressed(file: BinaryIO, buffer: DecodeBuffer, track: int | None = None) -> Audio:
     """Decodes a file's main audio stream, and refuses a file that ends before its declared length."""
     name = buffer.name
     try:
@@ -43,7 +43,9 @@ def read_compressed(file: BinaryIO, buffer: DecodeBuffer) -> Audio:
     with container:
         if not container.streams.audio:
             raise SepdemoError(f"{name} has no sound track. Choose a file with sound.")
-        stream = container.streams.best("audio")
+        if track is not None and track not in range(1, len(container.streams.audio) + 1):
+            raise SepdemoError(f"{name} has no audio track {track!r}. Choose from 1 to {len(container.streams.audio)}.")
+        stream = container.streams.audio[track - 1] if track else container.streams.best("audio")
         if not isinstance(stream, av.AudioStream) or stream.codec_context is None:
             raise SepdemoError(f"The sound in {name} is protected or in an unknown codec. Save it as WAV or FLAC.")
         declared = declared_seconds(container, stream, file)

@@ -5,12 +5,13 @@ import os
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import av
 import numpy as np
 import soundfile
 
 from ..core.errors import SepdemoError
 from .clip import Audio, to_float
-from .containers import NamelessFile, read_compressed
+from .containers import NamelessFile, open_container, read_compressed
 from .decode_buffer import DecodeBuffer
 from .limits import MAX_CHANNELS, AudioBudget, check_format, too_large_error
 from .scratch import blocks, scratch_folder_of
@@ -25,17 +26,28 @@ def audio_files(folder: Path) -> list[Path]:
     return sorted(file for file in files if file.suffix.lower() in _SUFFIXES.split())
 
 
-def to_audio(source: Any) -> Audio:
+def to_audio(source: Any, track: int | None = None) -> Audio:
     """Reads a path, or `(samples, sample_rate)`, as the Python API takes them."""
     if isinstance(source, str | os.PathLike):
-        return read_audio(Path(source))
+        return read_audio(Path(source), track=track)
     if not isinstance(source, tuple | list) or len(source) != 2 or not np.isscalar(source[1]):
         raise SepdemoError(f"Cannot use this {type(source).__name__} as audio. Give a path or (samples, sample_rate).")
     samples, rate = source
     return _validated(_as_channels(samples), rate, "The audio")
 
 
-def read_audio(path: Path, scratch: Path | None = None, budget: AudioBudget | None = None) -> Audio:
+def audio_tracks(path: Path) -> list[str]:
+    """A title for each audio track of a file, or none if it cannot be read."""
+    try:
+        with path.open("rb") as file, open_container(file) as container:
+            return [f"Track {number}" for number, _ in enumerate(container.streams.audio, 1)]
+    except (OSError, av.FFmpegError):
+        return []
+
+
+def read_audio(
+    path: Path, scratch: Path | None = None, budget: AudioBudget | None = None, track: int | None = None
+) -> Audio:
     """The sound of an audio or video file, whatever its extension says.
 
     With `scratch`, long audio is memory-mapped from a file in that folder. With `budget`, a host's limits apply.
@@ -48,7 +60,7 @@ def read_audio(path: Path, scratch: Path | None = None, budget: AudioBudget | No
                 raise SepdemoError(f"{name} is empty (0 bytes). Export or upload it again.")
             if declared_size(file) > size + 8:
                 raise truncated_error(name)
-            samples, rate = _read_lossless(file, new_buffer()) or read_compressed(file, new_buffer())
+            samples, rate = _read_lossless(file, new_buffer()) or read_compressed(file, new_buffer(), track)
     except MemoryError as error:
         raise too_large_error(name) from error
     except (OSError, ValueError) as error:

@@ -12,6 +12,7 @@ from ..core.files import atomic_path
 from .channels import to_stereo
 from .clip import Audio, resample_blocks
 from .scratch import blocks, scratch_folder_of, zeros
+from .tags import NO_TAGS, Tags
 
 FORMATS = {"wav": "FLOAT", "flac": "PCM_24", "mp3": "MPEG_LAYER_III"}  # float neither clips nor rounds
 
@@ -20,7 +21,7 @@ _FLAC_CHANNELS = 8
 _BLOCK = 2**16  # frames
 
 
-def write_audio(path: Path, samples: np.ndarray, rate: int, gain: float = 1) -> Path:
+def write_audio(path: Path, samples: np.ndarray, rate: int, gain: float = 1, tags: Tags = NO_TAGS) -> Path:
     """Writes (channels, samples) in the format of the path's ending."""
     suffix = path.suffix[1:]
     container = "RF64" if suffix == "wav" and samples.nbytes >= _WAV_LIMIT else suffix.upper()
@@ -71,8 +72,8 @@ def read_preview(path: Path) -> Audio:
     return Audio(np.memmap(path, "<i2", "r", 44, (info.frames, info.channels)).T, info.samplerate)
 
 
-def write_parts(folder: Path, parts: Mapping[str, np.ndarray], rate: int) -> list[Path]:
-    return [write_audio(folder / f"{name}.wav", samples, rate) for name, samples in parts.items()]
+def write_parts(folder: Path, parts: Mapping[str, np.ndarray], rate: int, tags: Tags = NO_TAGS) -> list[Path]:
+    return [write_audio(folder / f"{name}.wav", part, rate, tags=tags.for_stem(name)) for name, part in parts.items()]
 
 
 def _as_stereo(audio: Audio, rate: int) -> Iterator[np.ndarray]:

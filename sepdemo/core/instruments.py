@@ -14,6 +14,7 @@ CHAMBER = (
 SONG = ("vocals", "drums", "bass", "other")
 CHORDAL = ("guitar", "piano")
 STEMS = (*CHAMBER, *SONG, *CHORDAL)
+INSTRUMENTAL = "instrumental"  # all but the vocals; no model has it as a stem of its own
 MAX_NUMBERED = 4  # players of one instrument
 
 COLOURS = {
@@ -21,7 +22,7 @@ COLOURS = {
     "oboe": "#2563eb", "clarinet": "#14b8a6", "bassoon": "#15803d", "saxophone": "#84cc16", "trumpet": "#eab308",
     "horn": "#f472b6", "trombone": "#a855f7", "tuba": "#6366f1",
     "vocals": "#0ea5e9", "drums": "#f59e0b", "bass": "#c026d3", "other": "#22c55e", "guitar": "#b08968",
-    "piano": "#94a3b8",
+    "piano": "#94a3b8", INSTRUMENTAL: "#10b981",
 }  # fmt: skip
 _SHADES = ((0, 0.0), (255, 0.45), (0, 0.45), (255, 0.72))  # by player: towards black or white, and how far
 
@@ -60,6 +61,11 @@ def find_instrument(text: str) -> str | None:
     """The stem name for any spelling, alias or plural of an instrument, else None."""
     key = _key(text)
     return _BY_KEY.get(key) or _BY_KEY.get(key.removesuffix("s"))
+
+
+def is_instrumental(text: str) -> bool:
+    """Whether a name means everything but the vocals."""
+    return _key(text).removesuffix("s") in ("instrumental", "accompaniment", "backingtrack", "novocal", "karaoke")
 
 
 def parse_instrument(text: str) -> str:

@@ -77,6 +77,14 @@ def piece_folders(root: Path) -> list[Path]:
     return folders or [root]
 
 
+def piece_files(piece: Path) -> list[Path | StemFile]:
+    return [*audio_files(piece)]
+
+
+def piece_name(piece: Path) -> str:
+    return piece.name
+
+
 def stem_names(folders: Iterable[Path]) -> list[str]:
     """The stem of every file in these folders that is scored."""
     names = (stem_name(file.stem) for folder in folders for file in audio_files(folder) if not _is_estimate(file))

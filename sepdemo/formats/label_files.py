@@ -18,6 +18,7 @@ _LARGEST = 20_000_000  # bytes
 class LabelFile(NamedTuple):
     annotations: dict[str, Annotation]  # by their places, such as "Line 3 of 'labels.csv'"
     code_page: str | None  # if it had to be guessed
+    warnings: tuple[str, ...] = ()
 
 
 def read_label_file(path: Path) -> LabelFile:
