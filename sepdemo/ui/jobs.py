@@ -94,7 +94,7 @@ class Job:
         return [doubt.text for doubt in self.doubts()]
 
     def write_stems(self, folder: Path) -> list[Path]:
-        return write_parts(folder, self.parts, self.mix.rate)
+        return write_parts(folder, self.parts, self.mix.rate, self.mix.tags)
 
 
 def fits_bss(mix: Audio) -> bool:
@@ -120,13 +120,17 @@ def visitor_frame_files(uploads: Sequence[str] | None, mix: str | None) -> list[
 
 
 def read_clip_and_truth(
-    file: str | None, true_stems: Sequence[Path | StemFile], scratch: Path | None, players_of: Collection[str] = ()
+    file: str | None,
+    true_stems: Sequence[Path | StemFile],
+    scratch: Path | None,
+    players_of: Collection[str] = (),
+    track: int | None = None,
 ) -> tuple[Audio, Piece | None]:
     if not file:
         raise SepdemoError("There is no recording yet. Upload one, record one, or pick an example.")
     if not Path(file).exists():
         raise SepdemoError(f"{Path(file).name!r} has left the server. Upload it again.")
-    mix = read_audio(Path(file), scratch, AudioBudget())
+    mix = read_audio(Path(file), scratch, AudioBudget(), track)
     return mix, read_piece(true_stems, mix, AudioBudget("true stems"), players_of) if true_stems else None
 
 
@@ -139,10 +143,11 @@ def run_job(
     live: bool = False,
     options: Options = DEFAULT_OPTIONS,
     scratch: Path | None = None,
+    track: int | None = None,
 ) -> Job:
     """Checks all the input, and only then starts the slow work: choosing a model, fetching it and separating."""
     models = candidate_models(model, hints)
-    mix, truth = read_clip_and_truth(file, true_stems, scratch, STEMS)
+    mix, truth = read_clip_and_truth(file, true_stems, scratch, STEMS, track)
     chosen = choose_candidate(models, mix)
     for each in models_in(chosen):
         each.separator.fetch(labelled_progress(report, f"Downloading {each.card.name}"))

@@ -30,9 +30,9 @@ function load() {
     choices = data && { clip: data.clip, format: choices?.format ?? "wav", view: "spectrogram" };
   }
   if (!data) return;
-  if (data.result !== choices.result) {
-    Object.assign(choices, { result: data.result, solo: new Set(), muted: new Set(), decibels: {} });
-  }
+  // A correction that leaves the same parts also leaves their solo, mute and gain.
+  const parts = flips() ? data.result : all(".sep-part").map((row) => row.dataset.part).join();
+  if (parts !== choices.parts) Object.assign(choices, { parts, solo: new Set(), muted: new Set(), decibels: {} });
   const stems = all("[data-pick=stem]").map(({ value }) => value);
   if (!stems.includes(choices.stem)) choices.stem = stems[0];
   if (!all("[data-pick=view]").some(({ value }) => value === choices.view)) choices.view = "spectrogram";
@@ -82,6 +82,7 @@ function follow() {
   seek.value = position / format.rate;
   seek.ariaValueText = clock(position / format.rate);
   one(".sep-clock").textContent = `${seek.ariaValueText} / ${clock(format.length / format.rate)}`;
+  element.dispatchEvent(new Event("sep-clock"));
   if (playing) frame = requestAnimationFrame(follow);
 }
 
@@ -194,6 +195,21 @@ document.addEventListener("sep-solo", ({ detail }) => {
   transport.playing && choices.solo.size === 1 && choices.solo.has(detail) ? choices.solo.clear() : solo(detail);
   show();
 });
+
+// For other panels that follow this player's clock. Times are in seconds of the recording, at any speed.
+const inSamples = (seconds) => seconds * transport.format.rate;
+const thenFollow = (action) => (...given) => {
+  if (transport) action(...given);
+  follow();
+};
+element.sepPlayer = {
+  get position() { return transport ? transport.position / transport.format.rate : 0; },
+  get playing() { return Boolean(transport?.playing); },
+  seek: thenFollow((seconds) => transport.seek(inSamples(seconds))),
+  play: thenFollow(play),
+  pause: thenFollow(() => transport.pause()),
+  setLoop: thenFollow((start, end) => setLoop(inSamples(start), inSamples(end))),
+};
 
 watch("value", load);
 load();

@@ -24,7 +24,7 @@ class StemsView:
         folder = served.new_folder(MIX)
         readouts = {"level": level(job.mix.samples), "share": None, "presence": None}
         self._rows: dict[str, dict[str, Any]] = {MIX: self._tracks.add(job.mix.samples, folder / MIX) | readouts}
-        self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix)
+        self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix, tags=job.mix.tags)
         self.files: dict[str, Path] = {}  # of the parts, as last finished
         self._drawn: dict[str, Job] = {}
         self._offers = offers
