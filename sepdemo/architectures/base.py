@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..conditioning import Condition
+from ..conditioning.notes import Pins
 from ..conditioning.visual import assign_stems, distinct_stems
 from ..core.progress import Progress
 
@@ -30,6 +32,17 @@ class Plan:
     alternatives: dict[str, tuple[str, ...]] = field(default_factory=dict)  # what else a detected stem may well be
     doubled: tuple[str, ...] = ()  # the detected stems in which two or more players are heard
     identities: dict[str, Tensor] = field(default_factory=dict)  # a latent for each numbered player of an instrument
+    pins: Pins | None = None  # a person's; the engine hands each chunk its own, in the chunk's time
+    only_pins: bool = False  # whether all other notes are to stay in the residual
+
+
+class NoteFrames(NamedTuple):
+    """The notes that a model hears, a `grain` apart. All fields start (frames, notes)."""
+
+    pitch: np.ndarray  # MIDI, with fractions
+    salience: np.ndarray  # the probability that the note sounds
+    power: np.ndarray  # of the sound that it gets
+    shares: np.ndarray  # (..., stems + 1): who plays it, before any pins; the last is the residual
 
 
 class Separator(nn.Module, ABC):
@@ -45,6 +58,7 @@ class Separator(nn.Module, ABC):
     query_explanation = "The target is what the query's latent picks out of the mix."
     large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
     numbers_players = False  # whether it takes labels such as violin_2
+    finds_notes = False  # whether it lists notes, and takes pinned ones
     combines = False  # whether one pass can give several labels as one stem
 
     @property
@@ -90,6 +104,16 @@ class Separator(nn.Module, ABC):
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """The weights that Muon trains. AdamW takes the rest."""
         return ()
+
+    # Models that find notes fill in these two.
+
+    def pitches(self, features: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The `pitch` and `salience` of a chunk's `NoteFrames`, which depend on no hint."""
+        raise NotImplementedError
+
+    def separate_notes(self, features: Any, plan: Plan, chunk: Tensor, rate: int) -> tuple[Tensor, NoteFrames]:
+        """What `separate` returns, and the notes behind it."""
+        raise NotImplementedError
 
     # Models that have the mode `query` fill in the rest.
 

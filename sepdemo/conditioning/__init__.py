@@ -1,9 +1,11 @@
-"""Reads each kind of hint: labels, regions, queries and pictures. A model gets them as one `Condition`."""
+"""Reads each kind of hint: labels, regions, queries, pictures and notes. A model gets them as one `Condition`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image
+
+from ..formats.notes import Note
 
 TARGET = "target"  # the one stem that a query gives
 COMBINED = "+"  # joins the labels of a stem that holds several
@@ -18,3 +20,8 @@ class Condition:
     player_probabilities: tuple[dict[str, float], ...] = ()  # for each pictured player, of each instrument
     pictures: tuple[tuple[Image.Image, ...], ...] = ()  # for each player, their part of each frame, in order of time
     combined: bool = False  # the labels are to share one stem
+    notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
+
+    def same_but_for_notes(self, other: "Condition") -> bool:
+        """Whether both ask a model that finds notes for the same plan."""
+        return all(getattr(self, name) == getattr(other, name) for name in ("labels", "player_probabilities"))

@@ -15,7 +15,7 @@ from ..core.instruments import CHORDAL, instrument_of
 from ..core.progress import Progress, stage
 from ..vision.players import is_clear
 from ..zoo import Model
-from .engine import Analysis
+from .engine import Analysis, Separated
 from .options import Options
 
 OTHER = "other"
@@ -51,11 +51,13 @@ class SecondStage:
 
     def __init__(self, first: Analysis, model: Separator, split: str, options: Options) -> None:
         self.first, self.model, self.split, self._options = first, model, split, options
-        self._analysis: Analysis | None = None
-        self._removed: Collection[str] = ()  # from the mix that `_analysis` is of
+        self.analysis: Analysis | None = None
+        self.plan = Plan(())  # the second model's own
+        self._removed: Collection[str] = ()  # from the mix that `analysis` is of
+        self._song_stems: dict[str, np.ndarray] = {}
 
-    def separate(self, condition: Condition, progress: Progress) -> tuple[dict[str, np.ndarray], Plan]:
-        """Stems (channels, samples) by name, and one plan for both models."""
+    def run(self, condition: Condition, progress: Progress) -> Separated:
+        """The stems of both models with one plan for both, and the second model's notes."""
         pictured = [self._song_stem(player) for player in condition.player_probabilities]
         asked = distinct_stems(pictured) or [name for name in condition.labels if name in self.first.model.sources]
         own = Condition(
@@ -63,19 +65,23 @@ class SecondStage:
             player_probabilities=tuple(
                 player for player, stem in zip(condition.player_probabilities, pictured, strict=True) if not stem
             ),
+            notes=condition.notes,
         )
         removable = tuple(name for name in self.first.model.sources if name != self.split)
-        stems, _ = self.first.separate(Condition(removable), stage(progress, 0, _FIRST_SHARE))
+        if not self._song_stems:
+            self._song_stems = self.first.run(Condition(removable), stage(progress, 0, _FIRST_SHARE)).stems
+        stems = dict(self._song_stems)
         progress = stage(progress, _FIRST_SHARE, 1)
 
-        analysis = self._analysis
+        analysis = self.analysis
         if analysis is None or not set(removable if self.split in asked else asked) <= set(self._removed):
             mix, removed = self.first.mix, self._to_remove(stems, asked, own)
             rest = Audio(remainder(mix.samples, [stems[name] for name in removed]), mix.rate)
             analysis = Analysis(self.model, rest, stage(progress, 0, self.model.trunk_share), options=self._options)
-            self._analysis, self._removed = analysis, removed
+            self.analysis, self._removed = analysis, removed
             progress = stage(progress, self.model.trunk_share, 1)
-        found, plan = analysis.separate(own, progress)
+        found, plan, notes = analysis.run(own, progress)
+        self.plan = plan
         stems |= found
         if self.split in asked:
             stems[self.split] = remainder(analysis.mix.samples, found.values())
@@ -84,7 +90,7 @@ class SecondStage:
         player_stems = tuple(stem or next(rest_of_players) for stem in pictured)
         names = distinct_stems(player_stems) or tuple(dict.fromkeys([*condition.labels, *found]))
         plan, stems = replace(plan, stems=names, player_stems=player_stems), {name: stems[name] for name in names}
-        return {COMBINED.join(names): total(*stems.values())} if condition.combined else stems, plan
+        return Separated({COMBINED.join(names): total(*stems.values())} if condition.combined else stems, plan, notes)
 
     def _song_stem(self, player: Mapping[str, float]) -> str | None:
         """The first model's stem for a pictured player, or None if the player is the second model's."""

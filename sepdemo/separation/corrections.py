@@ -1,12 +1,14 @@
 """Corrections to a result, each as the model and the hints with which to separate again."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .. import zoo
 from ..architectures.base import Plan
+from ..conditioning.notes import read_notes
 from ..core.instruments import MAX_NUMBERED, SONG, instrument_of, numbered, player_counts, spoken_name
+from ..formats.notes import Note
 from ..zoo import Model
 from .cascade import Cascade, models_in
 from .hints import Hints
@@ -67,6 +69,10 @@ class Outcome:
 
     def number(self, instrument: str) -> Correction:
         return self.add(instrument)._replace(title=f"Split {spoken_name(instrument)} into two players")
+
+    def with_notes(self, pins: Iterable[Note]) -> Correction:
+        """Pins these notes, in place of any that were pinned before."""
+        return Correction("Correct the notes", self.model, replace(self.hints, notes=read_notes(pins)))
 
     def split_further(self, stem: str) -> Correction | None:
         """Has `chamber` look for instruments in a song stem. It replaces any earlier split."""

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from ..conditioning.notes import stems_of
 from ..conditioning.visual import stem_probabilities
 from ..core.instruments import CHORDAL, SONG, instrument_of, numbered, player_counts, spoken_name
+from ..formats.notes import RESIDUAL
 from ..vision.players import is_clear
 from .cascade import OTHER, instruments_in
 from .corrections import Correction, Outcome
@@ -31,7 +33,7 @@ def find_doubts(outcome: Outcome, shares: Shares) -> list[Doubt]:
         return [*_about_pictures(outcome), Doubt(text, (outcome.other_flagship(),))]
     missing = list(_about_detection(outcome, shares) if outcome.by_ear else _about_unheard(outcome, shares))
     lopsided = _about_one_full_stem(outcome, shares, explained=bool(missing))
-    return [*_about_pictures(outcome), *lopsided, *missing, *_about_numbering(outcome)]
+    return [*_about_pictures(outcome), *lopsided, *missing, *_about_numbering(outcome), *_about_pins(outcome)]
 
 
 def _about_pictures(outcome: Outcome) -> Iterator[Doubt]:
@@ -140,6 +142,15 @@ def _about_numbering(outcome: Outcome) -> Iterator[Doubt]:
                 f"{name.capitalize()} 1 is the highest of the {name} parts. Which pictured player has which part is "
                 "a guess, from the order of the pictures or boxes. Listen to check."
             )
+
+
+def _about_pins(outcome: Outcome) -> Iterator[Doubt]:
+    players = sorted({note.instrument for note in outcome.hints.notes} - {RESIDUAL})
+    if lacking := [player for player in players if not stems_of(player, outcome.plan.stems)]:
+        yield Doubt(
+            f"There is no stem for {_listed(lacking, 'or')}, so the notes that are pinned there are in the residual.",
+            tuple(outcome.add(player) for player in lacking if player in outcome.addable()),
+        )
 
 
 def _unnamed(outcome: Outcome, least: float) -> list[str]:

@@ -3,70 +3,33 @@
 A model's trunk is the part of its network that takes no hint. `Analysis` runs it once, and keeps its features.
 """
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..architectures.base import Decoder, Plan, Separator
-from ..audio.chunks import Chunks
-from ..audio.clip import Audio, fit_length, peak, resample, total
-from ..audio.scratch import SpooledList, blocks, scratch_folder_of, zeros_like
+from ..architectures.base import Decoder, NoteFrames, Plan, Separator
+from ..audio.clip import Audio, total
+from ..audio.scratch import SpooledList, blocks, combine, scratch_folder_of
 from ..audio.wiener import wiener
 from ..conditioning import COMBINED, TARGET, Condition
 from ..conditioning.latents import unit
+from ..conditioning.notes import stems_for_all, to_pins
 from ..core.progress import Progress, no_progress, stage
+from ..formats.notes import Note
+from .chunked_clip import ChunkedClip
 from .options import DEFAULT_OPTIONS, Options
+from .pinned_notes import changed_spans, with_pins
+from .transcription import estimate_tuning, transcribe
 
 MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 160 bytes for each
 
-_LONGEST_SHIFT = 0.5  # seconds
-
-
-class ChunkedClip:
-    """A clip cut into the chunks that a model takes. It is scaled to peak at 1, and starts `delay` samples late."""
-
-    def __init__(self, model: Separator, audio: Audio, delay: int = 0) -> None:
-        self.model, self.audio = model, audio
-        # Rounding the grain keeps the model's frames on whole samples of the input. It detunes by a few cents at most.
-        self._grain = round(model.grain * audio.rate / model.sample_rate)
-        self._chunks = Chunks(audio.samples.shape[-1], self._grain * model.chunk_grains, model.overlap, delay)
-        self._peak = np.float32(max(peak(audio.samples), 1e-20))
-
-    def __len__(self) -> int:
-        return len(self._chunks)
-
-    def spread_numbers(self, count: int) -> list[int]:
-        """Up to `count` chunk numbers, spread evenly."""
-        return sorted({int((n + 0.5) * len(self) / count) for n in range(count)})
-
-    def numbers(self, progress: Progress) -> Iterator[int]:
-        """Yields every chunk's number, and reports the progress."""
-        for number in range(len(self)):
-            progress(number / len(self))
-            yield number
-        progress(1.0)
-
-    def original(self, number: int) -> Tensor:
-        """One chunk (channels, samples) at the input's rate."""
-        return torch.from_numpy(self._cut(number)).to(self.model.device)
-
-    def resampled(self, number: int) -> Tensor:
-        """One chunk (channels, samples) at the model's rate."""
-        samples = resample(self._cut(number), self._grain, self.model.grain)
-        return torch.from_numpy(fit_length(samples, self.model.grain * self.model.chunk_grains)).to(self.model.device)
-
-    def _cut(self, number: int) -> np.ndarray:
-        return self._chunks.cut(self.audio.samples, number) / self._peak
-
-    def join(self, chunks: Iterable[Tensor], *leading: int) -> np.ndarray:
-        """Cross-fades chunks (*leading, channels, size) into (*leading, channels, samples), at the input's level."""
-        out = zeros_like(self.audio.samples, *leading)
-        return self._chunks.join((chunk.cpu().numpy() for chunk in chunks), out, self._peak)
+_LONGEST_SHIFT, _NOTE_FADE = 0.5, 0.01  # seconds
 
 
 def extract_features_here(clips: Sequence[ChunkedClip], first: int = 0) -> Generator[Any, None, None]:
@@ -93,17 +56,50 @@ class _Pass:
     def separate(self, plan: Plan, progress: Progress) -> np.ndarray:
         return self.clip.join((self.stems(number, plan) for number in self.clip.numbers(progress)), len(plan.stems))
 
+    def separate_notes(self, plan: Plan, progress: Progress) -> tuple[np.ndarray, NoteFrames]:
+        frames = []
+
+        def chunks() -> Iterator[Tensor]:
+            for number in self.clip.numbers(progress):
+                stems, heard = self._model.separate_notes(*self._chunk(number, plan))
+                frames.append(heard)
+                yield stems
+
+        stems = self.clip.join(chunks(), len(plan.stems))
+        return stems, NoteFrames(*map(self.clip.join_frames, zip(*frames, strict=True)))
+
     def decode(self, latent: Tensor, progress: Progress) -> np.ndarray:
         return self.clip.join((self.decoder(n)(latent)[None] for n in self.clip.numbers(progress)), 1)
 
     def stems(self, number: int, plan: Plan) -> Tensor:
-        return self._model.separate(self.features[number], plan, self.clip.original(number), self.clip.audio.rate)
+        return self._model.separate(*self._chunk(number, plan))
 
     def decoder(self, number: int) -> Decoder:
         kept = {} if self.decoders is None else self.decoders
         if (decode := kept.get(number)) is None:
             decode = self._model.decoder(self.features[number], self.clip.original(number), self.clip.audio.rate)
         return kept.setdefault(number, decode)
+
+    def _chunk(self, number: int, plan: Plan) -> tuple[Any, Plan, Tensor, int]:
+        """The arguments with which the model separates one chunk."""
+        plan = replace(plan, pins=plan.pins and plan.pins.in_chunk(*self.clip.span(number)))
+        return self.features[number], plan, self.clip.original(number), self.clip.audio.rate
+
+
+class Separated(NamedTuple):
+    stems: dict[str, np.ndarray]  # (channels, samples)
+    plan: Plan
+    notes: tuple[Note, ...] = ()  # of the plan's stems, and of the residual
+
+
+class _NoteRun(NamedTuple):
+    """The last separation by a model that finds notes. Other pins change only a part of it."""
+
+    condition: Condition
+    first_plan: Plan  # before pins added any stems
+    plan: Plan
+    stems: np.ndarray  # (stems, channels, samples), before any Wiener filtering
+    found: list[Note]  # before any pins
 
 
 class Analysis:
@@ -132,6 +128,7 @@ class Analysis:
                 _Pass(clip, features, stage(progress, number / count, (number + 1) / count), keep)
                 for number, clip in enumerate(clips)
             ]
+        self._last: _NoteRun | None = None
         self.samples_kept = count * mix.samples.size if keep else 0
 
     def drop_decoders(self) -> None:
@@ -139,27 +136,63 @@ class Analysis:
         for one_pass in self._passes:
             one_pass.decoders = None if one_pass.decoders is None else {}
 
-    @torch.inference_mode()
     def separate(self, condition: Condition, progress: Progress = no_progress) -> tuple[dict[str, np.ndarray], Plan]:
         """Stems (channels, samples) by name, and the plan that they follow."""
+        return self.run(condition, progress)[:2]
+
+    @torch.inference_mode()
+    def run(self, condition: Condition, progress: Progress = no_progress) -> Separated:
         if condition.latent is not None:
-            return {TARGET: self.decode(condition.latent, progress)}, Plan((TARGET,))
+            return Separated({TARGET: self.decode(condition.latent, progress)}, Plan((TARGET,)))
         joined = COMBINED.join(condition.labels)
         if condition.combined and self.model.combines:
             condition = replace(condition, labels=(joined,))
-        plan = self.model.plan(self._passes[0].features, condition)
+        last = self._last if self._last and self._last.condition.same_but_for_notes(condition) else None
+        first_plan = last.first_plan if last else self.model.plan(self._passes[0].features, condition)
+        plan = self._with_pinned_players(first_plan, condition)
         if not plan.stems:
-            return {}, plan
-        stems = self._averaged(lambda one_pass, part: one_pass.separate(plan, part), progress)
-        if condition.combined:
-            return {joined: total(*stems)}, plan
-        return dict(zip(plan.stems, stems, strict=True)), plan
+            return Separated({}, plan)
+        if self.model.finds_notes:
+            plan = replace(plan, pins=to_pins(condition.notes, plan.stems, self.tuning))
+            if last and last.plan.stems == plan.stems:
+                stems, found = self._repinned(last, plan, condition.notes), last.found
+            else:
+                stems, found = self._separate_notes(plan, progress)
+            self._last = _NoteRun(condition, first_plan, plan, stems, found)
+            notes = with_pins(found, condition.notes, plan.stems)
+        else:
+            stems, notes = self._averaged(lambda one_pass, part: one_pass.separate(plan, part), progress), ()
+        stems = self._filtered(stems)
+        named = {joined: total(*stems)} if condition.combined else dict(zip(plan.stems, stems, strict=True))
+        return Separated(named, plan, notes)
+
+    @functools.cached_property
+    def pitches(self) -> tuple[np.ndarray, np.ndarray]:
+        """The `pitch` and `salience` (frames, notes) of the whole mix, from a model that finds notes."""
+        first = self._passes[0]
+        pitch, salience = map(first.clip.join_frames, zip(*map(self.model.pitches, first.features), strict=True))
+        return pitch, salience
+
+    @functools.cached_property
+    def tuning(self) -> float:
+        return estimate_tuning(*self.pitches)
+
+    @torch.inference_mode()
+    def note_sound(self, note: Note, plan: Plan) -> np.ndarray:
+        """One note alone (channels, samples), from its start to its end."""
+        (channels, length), rate, first = self.mix.samples.shape, self.mix.rate, self._passes[0]
+        start, end = (min(length, round(time * rate)) for time in (note.start, note.end))
+        pins = to_pins([note._replace(instrument=plan.stems[0])], plan.stems, self.tuning)
+        alone, sound = replace(plan, pins=pins, only_pins=True), np.zeros((channels, end - start), np.float32)
+        first.clip.add_span(lambda number: first.stems(number, alone)[0], start, sound)
+        ramp = np.arange(end - start, dtype=np.float32) / (_NOTE_FADE * rate)
+        return sound * np.minimum(ramp, ramp[::-1]).clip(max=1)
 
     @torch.inference_mode()
     def decode(self, latent: np.ndarray, progress: Progress = no_progress) -> np.ndarray:
         """The sound (channels, samples) that a unit latent (LATENT,) selects from the mix."""
         latent_tensor = torch.from_numpy(latent).to(self.model.device)
-        return self._averaged(lambda one_pass, part: one_pass.decode(latent_tensor, part), progress)[0]
+        return self._filtered(self._averaged(lambda one_pass, part: one_pass.decode(latent_tensor, part), progress))[0]
 
     @torch.inference_mode()
     def source_gains(self, latents: np.ndarray, progress: Progress = no_progress) -> dict[str, np.ndarray]:
@@ -185,15 +218,48 @@ class Analysis:
         audible = gram.diagonal() > 0.003 * gram.trace()
         return {name: row for name, row, kept in zip(plan.stems, gains.numpy(), audible, strict=True) if kept}
 
+    def _with_pinned_players(self, plan: Plan, condition: Condition) -> Plan:
+        """Where the model chose the stems by ear, a player who has a pinned note gets one too."""
+        stems = stems_for_all(plan.stems, (note.instrument for note in condition.notes))
+        if condition.labels or condition.player_probabilities or stems == plan.stems:
+            return plan
+        return self.model.plan(self._passes[0].features, Condition(stems))
+
+    def _separate_notes(self, plan: Plan, progress: Progress) -> tuple[np.ndarray, list[Note]]:
+        """The stems (stems, channels, samples), and the notes of the first pass."""
+        frames = []
+
+        def separate(one_pass: _Pass, part: Progress) -> np.ndarray:
+            stems, heard = one_pass.separate_notes(plan, part)
+            frames.append(heard)
+            return stems
+
+        stems, hop = self._averaged(separate, progress), self._passes[0].clip.grain_seconds
+        return stems, transcribe(frames[0], plan.stems, hop, self.tuning, self.mix.seconds)
+
+    def _repinned(self, last: _NoteRun, plan: Plan, pins: Sequence[Note]) -> np.ndarray:
+        """A copy of the last stems, in which only the spans around changed pins are separated again."""
+        stems, chunk_seconds = combine(np.asarray, last.stems), np.ptp(self._passes[0].clip.span(0))
+        for span in changed_spans(last.condition.notes, pins, chunk_seconds):
+            start, end = (max(0, round(time * self.mix.rate)) for time in span)
+            stems[..., start:end] = 0
+            for one_pass in self._passes:
+                chunk = functools.partial(one_pass.stems, plan=plan)
+                one_pass.clip.add_span(chunk, start, stems[..., start:end], 1 / len(self._passes))
+        return stems
+
+    def _filtered(self, stems: np.ndarray) -> np.ndarray:
+        return wiener(self.mix, list(stems), self._wiener) if self._wiener else stems
+
     def _averaged(self, run: Callable[[_Pass, Progress], np.ndarray], progress: Progress) -> np.ndarray:
-        """The mean (stems, channels, samples) over the passes, after any Wiener filtering."""
+        """The mean (stems, channels, samples) over the passes."""
         count = len(self._passes)
         stems = run(self._passes[0], stage(progress, 0, 1 / count))
         for done, one_pass in enumerate(self._passes[1:], 1):
             more = run(one_pass, stage(progress, done / count, (done + 1) / count))
             for block in blocks(stems):
                 stems[..., block] += (more[..., block] - stems[..., block]) / (done + 1)
-        return wiener(self.mix, list(stems), self._wiener) if self._wiener else stems
+        return stems
 
 
 @torch.inference_mode()

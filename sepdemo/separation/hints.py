@@ -6,9 +6,11 @@ from typing import Any
 
 from ..conditioning import Condition
 from ..conditioning.labels import check_numbering, read_labels
+from ..conditioning.notes import read_notes
 from ..conditioning.query import Query, read_sounds
 from ..conditioning.regions import Region, read_regions
 from ..core.errors import SepdemoError
+from ..formats.notes import Note
 from ..vision.scene import Scene, read_scene
 
 
@@ -21,17 +23,22 @@ class Hints:
     combined: bool = False  # the labels share one stem
     regions: tuple[Region, ...] = ()  # who plays when
     split: str = ""  # the song stem that a second model is to split further
+    notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
 
     def __post_init__(self) -> None:
         check_numbering(self.players)
+        if self.notes and self.query:
+            raise SepdemoError("A query has no players to give notes to. Give one or the other.")
 
     def condition(self) -> Condition:
         """The condition for the model. It lacks a query's latent, which depends on the model and the mix."""
         if self.scene:
-            return Condition(player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures())
+            return Condition(
+                player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures(), notes=self.notes
+            )
         # The model is told of everyone who has a region, even if they are not asked for. So with regions, the labels
         # can only be combined after the separation.
-        return Condition(self.players, combined=self.combined and not self.regions)
+        return Condition(self.players, combined=self.combined and not self.regions, notes=self.notes)
 
     @property
     def players(self) -> tuple[str, ...]:
@@ -48,8 +55,10 @@ def read_hints(
     regions: Any = None,
     refine: int = 0,
     combine: bool = False,
+    notes: Any = None,
 ) -> Hints:
     """Parses the hint arguments of `separate`, and refuses hints of more than one mode."""
+    pins = () if notes is None else read_notes(notes)
     if combine and labels is None and regions is None:
         raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
     queried = query is not None or towards is not None or alpha or refine
@@ -61,13 +70,13 @@ def read_hints(
     if len(modes := [name for name, is_given in given.items() if is_given]) > 1:
         raise SepdemoError(f"{modes[0].capitalize()} and {modes[1]} are different modes. Give one or the other.")
     if queried:
-        return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine))
+        return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine), notes=pins)
     if frame is not None:
-        return Hints("visual", scene=read_scene(frame))
+        return Hints("visual", scene=read_scene(frame), notes=pins)
     if regions is not None:
         spans = read_regions(regions)
         names = read_labels([span.instrument for span in spans] if labels is None else labels)
-        return Hints("labels", names, combined=bool(combine), regions=spans)
+        return Hints("labels", names, combined=bool(combine), regions=spans, notes=pins)
     if labels is not None:
-        return Hints("labels", read_labels(labels), combined=bool(combine))
-    return Hints()
+        return Hints("labels", read_labels(labels), combined=bool(combine), notes=pins)
+    return Hints(notes=pins)

@@ -7,6 +7,7 @@ from .. import zoo
 from ..audio.clip import Audio
 from ..core.errors import SepdemoError
 from ..core.instruments import CHORDAL, instrument_of, player_counts
+from ..formats.notes import RESIDUAL
 from ..vision.players import is_clear
 from ..zoo import Model
 from ..zoo.card import Card
@@ -24,12 +25,17 @@ def candidate_models(name: str | None, hints: Hints) -> list[Model | Cascade]:
     There are two candidates if it depends on the recording: the first for chamber music, and the second for a song.
     """
     if name is None or name == AUTO:
-        return _automatic_candidates(hints)
+        candidates = _automatic_candidates(hints)
+        if hints.notes:
+            candidates = [each for each in candidates if models_in(each)[-1].separator.finds_notes] or candidates
+            require_notes(models_in(candidates[0])[-1], hints)
+        return candidates
     model = zoo.load(name)
     require_mode(model.card, hints.mode)
     if unknown := _unknown_names(model, hints):
         raise SepdemoError(f"The model {model.card.name!r} {_advice(unknown[0], [model], hints)}")
     require_numbering(model, hints.players)
+    require_notes(model, hints)
     return [model]
 
 
@@ -63,6 +69,18 @@ def require_numbering(model: Model, stems: Iterable[str]) -> None:
             f"The model {model.card.name!r} cannot tell players of one instrument apart. "
             f"Give {instruments[0]!r} without a number{instead}."
         )
+
+
+def require_notes(model: Model, hints: Hints) -> None:
+    """Refuses pinned notes that the model cannot follow."""
+    players = sorted({note.instrument for note in hints.notes} - {RESIDUAL})
+    if hints.notes and not model.separator.finds_notes:
+        raise SepdemoError(
+            f"The model {model.card.name!r} has no notes to pin. Use the model {FLAGSHIPS[0]!r} and its instruments."
+        )
+    if unknown := [name for name in map(instrument_of, players) if name not in model.card.instruments]:
+        raise SepdemoError(f"The model {model.card.name!r} {_advice(unknown[0], [model], hints)}")
+    require_numbering(model, players)
 
 
 def _automatic_candidates(hints: Hints) -> list[Model | Cascade]:

@@ -13,19 +13,20 @@ from ..audio.clip import Audio, remainder, total
 from ..audio.decode import to_audio
 from ..audio.energy import shares
 from ..conditioning import COMBINED, Condition
+from ..conditioning.notes import check_notes
 from ..conditioning.regions import apply_regions, check_regions
 from ..core.progress import Progress, no_progress, stage
+from ..formats.notes import RESIDUAL, Note
 from ..zoo import Model
 from .cascade import OTHER, Cascade, SecondStage, model_name, models_in
 from .corrections import Correction, Outcome
 from .doubts import Doubt, find_doubts
 from .engine import Analysis
 from .hints import Hints, read_hints
-from .model_choice import candidate_models, choose_candidate
+from .model_choice import candidate_models, choose_candidate, require_notes
 from .options import DEFAULT_OPTIONS, Options
+from .pinned_notes import within_regions
 from .query_latents import find_arc
-
-RESIDUAL = "residual"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Result:
     sample_rate: int
     model: str  # the name of the model that ran, or "song+chamber" for the two in a row
     nearest: dict[str, float]  # for a query, the known examples that are nearest to it, with their cosine distances
+    notes: tuple[Note, ...] = field(default=(), repr=False)  # of the stems, by their starts, if the model finds any
 
 
 def separate(
@@ -53,6 +55,8 @@ def separate(
     combine: bool = False,
     wiener: int = 0,
     shifts: int = 0,
+    notes: str | os.PathLike[str] | Iterable[Note | tuple[float, float, int, str]] | None = None,
+    track: int | None = None,
 ) -> Result:
     """Separates a recording into stems, and a residual that holds the rest of it.
 
@@ -77,6 +81,9 @@ def separate(
         combine: Whether to return the labels as one stem, named like "drums+bass".
         wiener: Iterations of Wiener filtering on the stems, up to 2.
         shifts: Passes with different delays to average, up to 10.
+        notes: Notes to pin to a player, as a MIDI, CSV or JAMS file or as `(start, end, pitch, player)`, in seconds
+            of the mix and MIDI pitches. The player may be "residual", and a note that is given twice is a unison.
+        track: Which of a file's audio tracks to separate, from 1.
 
     Warns:
         UserWarning: For each doubt about the result, such as an instrument that was named but not heard.
@@ -89,10 +96,10 @@ def separate(
         >>> list(result.stems)
         ['violin', 'cello']
     """
-    hints = read_hints(labels, frame, query, towards, alpha, regions, refine, combine)
+    hints = read_hints(labels, frame, query, towards, alpha, regions, refine, combine, notes)
     options = Options(wiener, shifts)
     models = candidate_models(None if model is None else str(model), hints)
-    audio = to_audio(mix)
+    audio = to_audio(mix, track)
     separation = Separation(audio, choose_candidate(models, audio), hints, options=options)
     for doubt in separation.doubts():
         warnings.warn(doubt.text, stacklevel=2)
@@ -126,6 +133,8 @@ class Separation:
         if query:
             query.check_spans(mix)
         check_regions(hints.regions, mix)
+        check_notes(hints.notes, mix.seconds)
+        require_notes(models_in(model)[-1], hints)
         self._hints, self._options, self._name = hints, options, model_name(model)
 
         # Where on the progress bar the analysis ends, and where the search for a query's latents does.
@@ -147,7 +156,10 @@ class Separation:
         if query:
             self.arc = find_arc(query, self.analysis, self.model.atlas, stage(progress, analysis_end, query_end))
             condition = Condition(latent=self.arc.at(query.alpha))
-        self.result, self.plan = self._separate(condition, stage(progress, query_end, 1))
+        self.result, self.plan, self.notes = self._separate(condition, stage(progress, query_end, 1))
+        # Of the model that finds the notes. A later correction may move the second stage on to others.
+        self._note_analysis = self._second.analysis if self._second else self.analysis
+        self._note_plan = self._second.plan if self._second else self.plan
         self.outcome = Outcome(model, hints, self.plan)
 
     def at(self, alpha: float) -> Result:
@@ -158,20 +170,39 @@ class Separation:
     def corrected(self, correction: Correction, progress: Progress = no_progress) -> "Separation":
         return Separation(self.mix, correction.model, correction.hints, progress, options=self._options, earlier=self)
 
+    @property
+    def note_players(self) -> tuple[str, ...]:
+        """The stems that a note can be pinned to."""
+        takes_pins = self.outcome.last.separator.finds_notes and not self._hints.query
+        return tuple(stem for stem in self._note_plan.stems if takes_pins and stem in self.result.stems)
+
+    def note_sound(self, note: Note) -> np.ndarray:
+        """One of `notes` alone (channels, samples), from its start to its end."""
+        assert self._note_analysis is not None
+        return self._note_analysis.note_sound(note, self._note_plan)
+
     def doubts(self) -> list[Doubt]:
         share = shares(named_parts(self.result))
+        about_files = list(map(Doubt, self.mix.warnings))
         if share[RESIDUAL] is None:
-            return [Doubt("This recording is silent.")]
-        return find_doubts(self.outcome, {name: share[name] or 0.0 for name in self.result.stems})
+            return [*about_files, Doubt("This recording is silent.")]
+        return about_files + find_doubts(self.outcome, {name: share[name] or 0.0 for name in self.result.stems})
 
-    def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan]:
-        stems, plan = (self._second or self.analysis).separate(condition, progress)
+    def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan, tuple[Note, ...]]:
+        """The result, its plan, and its notes together with those of the residual."""
+        stems, plan, notes = (self._second or self.analysis).run(condition, progress)
         if self._hints.regions:
             confined = apply_regions(stems, self._hints.regions, self.mix)
             names = self._hints.labels
             stems = {name: confined[name] for name in names}
+            notes = within_regions(notes, self._hints.regions, names)
             if self._hints.combined:
                 stems = {COMBINED.join(names): total(*stems.values())}
+        if self._hints.combined:
+            notes = tuple(
+                note if note.instrument == RESIDUAL else note._replace(instrument=next(iter(stems))) for note in notes
+            )
         residual = remainder(self.mix.samples, stems.values())
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
-        return Result(stems, residual, self.mix.rate, self._name, nearest), plan
+        in_stems = tuple(note for note in notes if note.instrument != RESIDUAL)
+        return Result(stems, residual, self.mix.rate, self._name, nearest, in_stems), plan, notes

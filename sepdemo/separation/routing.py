@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from ..architectures.base import Separator
 from ..audio.clip import Audio, resample
 from ..core.files import bundled
-from .engine import ChunkedClip
+from .chunked_clip import ChunkedClip
 
 ROUTER_FILE = bundled("weights") / "routing" / "router.safetensors"
 

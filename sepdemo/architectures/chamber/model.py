@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -11,7 +12,7 @@ from torch.nn import functional as F
 from ...audio.masking import Spectrum
 from ...conditioning import Condition
 from ...core.instruments import CHAMBER, CHORDAL, instrument_of, player_counts, player_number
-from ..base import Decoder, Plan, Separator
+from ..base import Decoder, NoteFrames, Plan, Separator
 from ..layers import GROUP
 from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
 from .lineup import Lineup
@@ -19,6 +20,7 @@ from .lineup_network import CANDIDATES, LineupNetwork
 from .lineup_rules import RuleLineup
 from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
 from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
+from .pinning import Slots, apply_pins
 from .planning import plan_by_ear, plan_by_labels, plan_by_sight
 
 _TRUST_IN_PICTURES = 0.25  # against a label, since about one picture in eight is named wrongly
@@ -26,7 +28,7 @@ _TRUST_IN_PICTURES = 0.25  # against a label, since about one picture in eight i
 
 class Chamber(Separator):
     modes, sample_rate, grain = ("none", "labels", "visual", "query"), RATE, HOP // 2
-    overlap = 0.3
+    overlap, finds_notes = 0.3, True
 
     def __init__(
         self, *, frames: int, instruments: Sequence[str] = CHAMBER, lineup: bool = False, **sizes: Any
@@ -90,13 +92,31 @@ class Chamber(Separator):
         return torch.cat([(amounts + 0.01).log(), other_sound])
 
     def separate(self, features: ChunkFeatures, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
-        assignment = self._assign(features.notes, plan)
-        shares = self._stem_shares(features.notes, assignment, plan)
-        shares, pitch, comb = map(_interleave, (shares, features.notes.pitch, assignment.comb))
-        spectrum = self._analyse(chunk, rate)
+        return self.separate_notes(features, plan, chunk, rate)[0]
+
+    def pitches(self, features: ChunkFeatures) -> tuple[np.ndarray, np.ndarray]:
+        notes = features.notes
+        return _to_numpy(_interleave(notes.pitch)), _to_numpy(_interleave(notes.salience.sigmoid()))
+
+    def separate_notes(
+        self, features: ChunkFeatures, plan: Plan, chunk: Tensor, rate: int
+    ) -> tuple[Tensor, NoteFrames]:
+        notes, spectrum = features.notes, self._analyse(chunk, rate)
+        assignment = self._assign(notes, plan)
+        fields = (self._stem_shares(notes, assignment, plan), notes.pitch, notes.salience.sigmoid(), assignment.comb)
+        heard, pitch, salience, comb = map(_interleave, fields)
+        shares = heard = torch.cat([heard, (1 - heard.sum(-1, keepdim=True)).clamp(min=0)], -1)
+        time = torch.linspace(0, chunk.shape[-1] / rate, len(pitch), device=chunk.device)
+        if plan.pins:
+            shares = apply_pins(shares * (not plan.only_pins), Slots(time, pitch, salience), plan.pins)
+
         hertz, nearest = thinned(spectrum.hertz)
-        masks = shares.mT @ note_masks(pitch, comb, hertz)
-        return torch.stack([spectrum.masked(mask.gather(1, nearest.expand(len(mask), -1))) for mask in masks.unbind(1)])
+        by_note = note_masks(pitch, comb, hertz)
+        by_stem = (shares[..., :-1].mT @ by_note).unbind(1)
+        stems = torch.stack([spectrum.masked(mask.gather(1, nearest.expand(len(mask), -1))) for mask in by_stem])
+        bins = (spectrum.values.real.square() + spectrum.values.imag.square()).mean(0)
+        power = (by_note @ torch.zeros_like(by_note[:, 0]).index_add_(1, nearest, bins)[..., None])[..., 0]
+        return stems, NoteFrames(*map(_to_numpy, (pitch, salience, power, heard)))
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
         latents = []
@@ -158,6 +178,10 @@ class Chamber(Separator):
 
     def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)
+
+
+def _to_numpy(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()
 
 
 def _interleave(even_and_odd: Tensor) -> Tensor:

@@ -1,0 +1,98 @@
+"""Pinned notes, which say who plays a note: parsing them, and the form in which a model gets them."""
+
+import functools
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.errors import SepdemoError
+from ..core.instruments import SONG, instrument_of, numbered, player_counts, player_number
+from ..formats.note_files import read_note_file
+from ..formats.notes import PERSON, RESIDUAL, Note, validate_note
+from .labels import parse_label
+
+REACH = 1.0  # seconds before and after a pinned note, beyond which it changes nothing
+
+
+class Pins(NamedTuple):
+    """Notes whose owners are known, as arrays (notes,)."""
+
+    start: np.ndarray  # seconds
+    end: np.ndarray
+    pitch: np.ndarray  # MIDI, in the recording's tuning
+    stems: np.ndarray  # (notes, stems + 1): those that may have the note; the last is the residual
+
+    def in_chunk(self, start: float, end: float) -> "Pins | None":
+        """Those that bear on a span, with times from its start."""
+        near = (self.start < end + REACH) & (self.end > start - REACH)
+        if not near.any():
+            return None
+        return Pins(self.start[near] - start, self.end[near] - start, self.pitch[near], self.stems[near])
+
+
+def read_notes(given: Any) -> tuple[Note, ...]:
+    """Reads a file of notes, or a list of `Note` or of `(start, end, pitch, player)`, as a person's pins."""
+    if isinstance(given, str | os.PathLike):
+        notes, where = read_note_file(Path(given)), f" in {Path(given).name!r}"
+        if not notes:
+            raise SepdemoError(f"There are no notes{where}. Give a file that has some.")
+    else:
+        try:
+            notes, where = [validate_note(f"Note {n}", *row) for n, row in enumerate(given, 1)], ""
+        except TypeError as error:
+            raise SepdemoError(
+                'notes has the wrong form. Give a file, or a list like [(1.2, 1.9, 67, "viola")].'
+            ) from error
+    pins = []
+    for note in notes:
+        try:
+            pins.append(note._replace(instrument=_parse_player(note.instrument), confidence=1.0, source=PERSON))
+        except SepdemoError as error:
+            raise SepdemoError(f"The note at {note.start:g} s{where}: {error}") from error
+    return tuple(sorted(set(pins)))
+
+
+@functools.lru_cache(maxsize=256)
+def _parse_player(text: str) -> str:
+    if text.casefold() == RESIDUAL:
+        return RESIDUAL
+    if (player := parse_label(text)) in SONG:
+        raise SepdemoError(f"The song stem {player} has no notes. Name an instrument, or the residual.")
+    return player
+
+
+def check_notes(notes: Iterable[Note], seconds: float) -> None:
+    if late := [note for note in notes if note.start >= seconds]:
+        raise SepdemoError(
+            f"A note starts at {late[0].start:g} s, but the mix ends at {seconds:.1f} s. "
+            "Give this recording's notes, in seconds. A score with its own tempo goes in `score`."
+        )
+
+
+def stems_of(player: str, stems: Sequence[str]) -> list[str]:
+    """The stems that may have a player's note: their own, their instrument's, or those of its numbered players."""
+    if player in stems:
+        return [player]
+    return [stem for stem in stems if stem == instrument_of(player) or instrument_of(stem) == player]
+
+
+def stems_for_all(stems: Sequence[str], players: Iterable[str]) -> tuple[str, ...]:
+    """The stems, with one more for each of these players who has none."""
+    players = sorted(set(players) - {RESIDUAL})
+    counts = player_counts(players)
+    apart = {name: [numbered(name, n) for n in range(1, count + 1)] for name, count in counts.items()}
+    names = [*stems, *(player for player in players if player_number(player) or not stems_of(player, stems))]
+    return tuple(dict.fromkeys(each for name in names for each in apart.get(name, [name])))
+
+
+def to_pins(notes: Sequence[Note], stems: Sequence[str], tuning: float) -> Pins | None:
+    """A note whose player has no stem goes to the residual. `tuning` is in semitones above A = 440 Hz."""
+    if not notes:
+        return None
+    allowed = {player: stems_of(player, stems) or [RESIDUAL] for player in {note.instrument for note in notes}}
+    rows = {player: [name in names for name in (*stems, RESIDUAL)] for player, names in allowed.items()}
+    start, end, pitch = np.array([note[:3] for note in notes]).T
+    return Pins(start, end, pitch + tuning, np.array([rows[note.instrument] for note in notes]))
