@@ -13,14 +13,14 @@ from .views import panel
 Actions = Mapping[str, Callable[..., Any]]  # each takes the visitor's library, and then a request's details by name
 
 
-def request_panel(name: str, html: str, scripts: Sequence[str], actions: Actions) -> gr.HTML:
+def request_panel(name: str, html: str, scripts: Sequence[str], actions: Actions, **options: Any) -> gr.HTML:
     def answer(request: Any) -> dict[str, Any]:
         try:
             return {"ok": True, **(dispatch(actions, request) or {})}
         except SepdemoError as error:
             return {"error": str(error)}
 
-    return panel(name, html, ["shared/visitor.js", *scripts], server_functions=[answer])
+    return panel(name, html, ["shared/visitor.js", *scripts], server_functions=[answer], **options)
 
 
 def dispatch(actions: Actions, request: Any, **context: Any) -> Any:
