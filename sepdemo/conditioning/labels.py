@@ -6,10 +6,12 @@ from collections.abc import Collection, Iterable
 
 from ..core.errors import SepdemoError
 from ..core.instruments import (
+    INSTRUMENTAL,
     MAX_NUMBERED,
     SONG,
     find_instrument,
     instrument_of,
+    is_instrumental,
     numbered,
     parse_instrument,
     player_number,
@@ -27,13 +29,18 @@ _NUMBERED = (
 
 def read_labels(labels: str | Iterable[str]) -> tuple[str, ...]:
     """Takes names in any spelling, alone or with commas between them. Repeats count once."""
+    return tuple(dict.fromkeys(read_label_list(labels)))
+
+
+def read_label_list(labels: str | Iterable[str]) -> list[str]:
+    """As `read_labels`, but with any repeats."""
     items = [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else list(labels)
     if not all(isinstance(item, str) for item in items):
         raise SepdemoError('Labels must be instrument names. Give a list such as ["violin", "cello"].')
-    names = [parse_label(name.strip()) for item in items for name in re.split("[,;]", item) if name.strip()]
-    if not names:
+    texts = [text.strip() for item in items for text in re.split("[,;]", item) if text.strip()]
+    if not texts:
         raise SepdemoError("No instrument is named. Name at least one, or use mode none to have them detected.")
-    return tuple(dict.fromkeys(names))
+    return [INSTRUMENTAL if is_instrumental(text) else parse_label(text) for text in texts]
 
 
 def parse_label(text: str) -> str:

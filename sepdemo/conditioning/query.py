@@ -64,6 +64,11 @@ class Query:
                 sound.cut(mix)
 
     @property
+    def warnings(self) -> list[str]:
+        """About the files that its clips were read from."""
+        return [text for sound in self.sounds + self.towards if isinstance(sound, Audio) for text in sound.warnings]
+
+    @property
     def names(self) -> list[str]:
         return [sound for sound in self.sounds + self.towards if isinstance(sound, str)]
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,9 +29,18 @@ class Region(NamedTuple):
     instrument: str  # or one of its numbered players
 
 
-def read_regions(given: Any) -> tuple[Region, ...]:
-    """Reads a label file, or a list of `(start, end, instrument)`. A file's boxes and single points are left out."""
-    annotations = _from_file(Path(given)) if isinstance(given, str | os.PathLike) else _from_rows(given)
+def read_regions(given: Any, warn: Callable[[str], object] = lambda text: None) -> tuple[Region, ...]:
+    """Reads a label file or a list of `(start, end, instrument)`. `warn` gets each warning about the file.
+
+    A file's boxes and single points are left out.
+    """
+    if isinstance(given, str | os.PathLike):
+        file = read_label_file(Path(given))
+        annotations = {place: each for place, each in file.annotations.items() if each.end > each.start}
+        for text in file.warnings:
+            warn(text)
+    else:
+        annotations = _from_rows(given)
     if not annotations:
         raise SepdemoError("There are no regions. Give at least one, with a start, a later end and an instrument.")
     regions = []
@@ -54,11 +63,6 @@ def usable_regions(annotations: Sequence[Annotation]) -> tuple[Region, ...]:
         region._replace(instrument=name) if (name := instrument_of(region.instrument)) in whole else region
         for region in regions
     )
-
-
-def _from_file(path: Path) -> dict[str, Annotation]:
-    annotations = read_label_file(path).annotations
-    return {place: each for place, each in annotations.items() if each.end > each.start}
 
 
 def _from_rows(rows: Any) -> dict[str, Annotation]:

@@ -11,7 +11,7 @@ from ..architectures.base import Separator
 from ..audio.clip import Audio, remainder
 from ..audio.energy import shares
 from ..core.errors import SepdemoError
-from ..core.instruments import instrument_of, player_counts
+from ..core.instruments import INSTRUMENTAL, instrument_of
 from ..core.progress import Progress, stage
 from ..separation.cascade import Cascade, instruments_in, model_name, models_in
 from ..separation.engine import Analysis, mean_latent
@@ -96,6 +96,7 @@ class Comparison:
         In mode query, each stem is asked for by its mean latent.
         """
         models, known = models_in(system.model), instruments_in(system.model)
+        known += [INSTRUMENTAL] if "vocals" in known and system.mode == "labels" else []
         names = tuple(name for name in self._labels or self._detected if instrument_of(name) in known)
         for model in models:
             require_mode(model.card, system.mode)
@@ -122,8 +123,8 @@ class Comparison:
         self.results.with_baselines()[title].scores = score_piece(self.truth, stems, bss=True)
 
     def _by_mean_latents(self, separator: Separator, names: Sequence[str], progress: Progress) -> Stems:
-        if numbered := player_counts(names):
-            raise SepdemoError(f"A query cannot tell players apart. Choose {next(iter(numbered))} without a number.")
+        """A mean latent cannot tell players apart, so those of one instrument share a stem."""
+        names = list(dict.fromkeys(instrument_of(name) for name in names))
         trunk_share, stems = separator.trunk_share, {}
         analysis = Analysis(separator, self.mix, stage(progress, 0, trunk_share), keep_decoders=True)
         for done, name in enumerate(names):

@@ -1,7 +1,7 @@
 """Scores a model on pieces with true stems, beside the baselines: the untouched mix and the ideal masks."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from ..vision.pictures import picture_files
 from ..vision.scene import read_scene
 from .metrics import Bss, Scores, score_stems
 from .pairing import pair_players
-from .pieces import Piece, read_piece
+from .pieces import Piece, piece_files, piece_name, read_piece
 from .reports import BASELINES, PieceScores, summarise
 
 
@@ -82,17 +82,19 @@ def score_pieces(
     bss: Bss = True,
     baselines: bool = True,
     numbered: bool = False,
+    warn: Callable[[str], object] = lambda text: None,
 ) -> dict[str, PieceScores]:
     """Separates and scores each folder. In mode visual, `pictures` supplies photos for folders that have none.
 
     Without a `model`, each piece gets the one that `separate` would choose. With `numbered`, the files of one
-    instrument are asked for as its numbered players, and scored under the best pairing.
+    instrument are asked for as its numbered players, and scored under the best pairing. `warn` gets each warning.
     """
     sources = model.sources if model else [source for name in FLAGSHIPS for source in zoo.load(name).card.instruments]
     scored = {}
     for folder in folders:
+        place = f"In the piece {piece_name(folder)!r}"
         try:
-            piece = read_piece(audio_files(folder), players_of=STEMS if numbered else ())
+            piece = read_piece(piece_files(folder), players_of=STEMS if numbered else ())
             known = tuple(name for name in piece.stems if instrument_of(name) in sources)
             if not known:
                 raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(sources)}.")
@@ -100,7 +102,9 @@ def score_pieces(
             condition = hints.condition()
             chosen = None if model else choose_candidate(candidate_models(AUTO, hints), piece.mix)
         except SepdemoError as error:
-            raise SepdemoError(f"In the piece {folder.name!r}: {error}") from error
+            raise SepdemoError(f"{place}: {error}") from error
+        for text in piece.warnings():
+            warn(f"{place}: {text}")
         start = time.perf_counter()
         if model is None:
             assert chosen is not None
@@ -117,7 +121,7 @@ def score_pieces(
         stems = score_piece(piece, pair_players(estimates, piece.stems), bss)
         count = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
         frames, name = score_baselines(piece, bss) if baselines else {}, model_name(chosen) if chosen else ""
-        scored[folder.name] = PieceScores(stems, frames, count, piece.mix.seconds, work, name)
+        scored[piece_name(folder)] = PieceScores(stems, frames, count, piece.mix.seconds, work, name)
     return scored
 
 
@@ -125,7 +129,7 @@ def _hints(mode: str, stems: tuple[str, ...], folder: Path, pictures: Instrument
     if mode != "visual":
         return Hints(mode, stems if mode == "labels" else ())
     if pictures and not picture_files(folder):
-        return Hints(mode, scene=pictures.scene(map(instrument_of, stems), folder.name))
+        return Hints(mode, scene=pictures.scene(map(instrument_of, stems), piece_name(folder)))
     return Hints(mode, scene=read_scene(picture_files(folder)))
 
 

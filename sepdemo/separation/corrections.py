@@ -46,7 +46,7 @@ class Outcome:
     @property
     def takes_labels(self) -> bool:
         """Whether the players can be corrected by name. Pictures and regions are corrected where they are made."""
-        return self.hints.mode in ("none", "labels") and not self.hints.regions
+        return self.hints.mode in ("none", "labels") and not self.hints.shapes_stems
 
     def addable(self) -> list[str]:
         """The instruments that can take one more player, the likeliest first."""

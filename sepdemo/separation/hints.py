@@ -10,6 +10,7 @@ from ..conditioning.notes import read_notes
 from ..conditioning.query import Query, read_sounds
 from ..conditioning.regions import Region, read_regions
 from ..core.errors import SepdemoError
+from ..core.instruments import INSTRUMENTAL
 from ..formats.notes import Note
 from ..vision.scene import Scene, read_scene
 
@@ -24,6 +25,7 @@ class Hints:
     regions: tuple[Region, ...] = ()  # who plays when
     split: str = ""  # the song stem that a second model is to split further
     notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
+    warnings: tuple[str, ...] = ()  # about the files that the hints came from
 
     def __post_init__(self) -> None:
         check_numbering(self.players)
@@ -36,14 +38,18 @@ class Hints:
             return Condition(
                 player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures(), notes=self.notes
             )
-        # The model is told of everyone who has a region, even if they are not asked for. So with regions, the labels
-        # can only be combined after the separation.
-        return Condition(self.players, combined=self.combined and not self.regions, notes=self.notes)
+        return Condition(self.players, combined=self.combined and not self.shapes_stems, notes=self.notes)
+
+    @property
+    def shapes_stems(self) -> bool:
+        """Whether the stems that were asked for have to be made from others, which the model returns."""
+        return bool(self.regions) or INSTRUMENTAL in self.labels
 
     @property
     def players(self) -> tuple[str, ...]:
-        """Every instrument or numbered player that the labels or the regions name."""
-        return tuple(dict.fromkeys([*self.labels, *(region.instrument for region in self.regions)]))
+        """Every instrument or numbered player that the labels or the regions name, and the vocals for INSTRUMENTAL."""
+        labels = ("vocals" if name == INSTRUMENTAL else name for name in self.labels)
+        return tuple(dict.fromkeys([*labels, *(region.instrument for region in self.regions)]))
 
 
 def read_hints(
@@ -74,9 +80,10 @@ def read_hints(
     if frame is not None:
         return Hints("visual", scene=read_scene(frame), notes=pins)
     if regions is not None:
-        spans = read_regions(regions)
+        warnings = list[str]()
+        spans = read_regions(regions, warnings.append)
         names = read_labels([span.instrument for span in spans] if labels is None else labels)
-        return Hints("labels", names, combined=bool(combine), regions=spans, notes=pins)
+        return Hints("labels", names, combined=bool(combine), regions=spans, notes=pins, warnings=tuple(warnings))
     if labels is not None:
         return Hints("labels", read_labels(labels), combined=bool(combine), notes=pins)
     return Hints(notes=pins)

@@ -55,9 +55,14 @@ def choose_model(models: Sequence[Model], mix: Audio) -> Model:
     return song if is_song(chamber.separator, song.separator, mix) else chamber
 
 
+def modes_of(card: Card) -> tuple[str, ...]:
+    """The modes that a model was trained for, and mode score, which needs no training, if it finds notes."""
+    return (*card.modes, "score") if card.architecture == "chamber" else card.modes
+
+
 def require_mode(card: Card, mode: str) -> None:
-    if mode not in card.modes:
-        raise SepdemoError(f"The model {card.name!r} has no {mode!r} mode. Use one of: {', '.join(card.modes)}.")
+    if mode not in modes_of(card):
+        raise SepdemoError(f"The model {card.name!r} has no {mode!r} mode. Use one of: {', '.join(modes_of(card))}.")
 
 
 def require_numbering(model: Model, stems: Iterable[str]) -> None:

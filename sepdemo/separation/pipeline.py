@@ -15,6 +15,7 @@ from ..audio.energy import shares
 from ..conditioning import COMBINED, Condition
 from ..conditioning.notes import check_notes
 from ..conditioning.regions import apply_regions, check_regions
+from ..core.instruments import INSTRUMENTAL
 from ..core.progress import Progress, no_progress, stage
 from ..formats.notes import RESIDUAL, Note
 from ..zoo import Model
@@ -67,8 +68,9 @@ def separate(
         mix: An audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
         model: A name from `models()`, or a folder that `sepdemo train` wrote. By default the hints, or else the audio,
             decide between `chamber`, `song`, and the two in a row.
-        labels: The instruments to return. Other players stay in the residual. Numbers, as in "violin_1" and
-            "violin_2", give up to four players of an instrument a stem each, the highest first.
+        labels: The instruments to return. Other players stay in the residual. "instrumental" is all but the
+            vocals and any other labels. Numbers, as in "violin_1" and "violin_2", give up to four players of an
+            instrument a stem each, the highest first.
         frame: A picture or a video of the players, or a list with one picture for each. The instruments that it shows
             become the stems.
         query: An example of the sound to return as the one stem "target": a clip, a name, `(start, end)` in seconds of
@@ -171,10 +173,13 @@ class Separation:
         return Separation(self.mix, correction.model, correction.hints, progress, options=self._options, earlier=self)
 
     @property
+    def finds_notes(self) -> bool:
+        return self.outcome.last.separator.finds_notes and not self._hints.query
+
+    @property
     def note_players(self) -> tuple[str, ...]:
         """The stems that a note can be pinned to."""
-        takes_pins = self.outcome.last.separator.finds_notes and not self._hints.query
-        return tuple(stem for stem in self._note_plan.stems if takes_pins and stem in self.result.stems)
+        return tuple(stem for stem in self._note_plan.stems if self.finds_notes and stem in self.result.stems)
 
     def note_sound(self, note: Note) -> np.ndarray:
         """One of `notes` alone (channels, samples), from its start to its end."""
@@ -183,21 +188,22 @@ class Separation:
 
     def doubts(self) -> list[Doubt]:
         share = shares(named_parts(self.result))
-        about_files = list(map(Doubt, self.mix.warnings))
+        hints = self._hints
+        about_files = list(
+            map(Doubt, [*self.mix.warnings, *hints.warnings, *(hints.query.warnings if hints.query else ())])
+        )
         if share[RESIDUAL] is None:
             return [*about_files, Doubt("This recording is silent.")]
-        return about_files + find_doubts(self.outcome, {name: share[name] or 0.0 for name in self.result.stems})
+        by_stem = {name: share[name] or 0.0 for name in self.result.stems}
+        if INSTRUMENTAL in by_stem:
+            by_stem.setdefault("vocals", share[RESIDUAL] or 0.0)
+        return about_files + find_doubts(self.outcome, by_stem)
 
     def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan, tuple[Note, ...]]:
         """The result, its plan, and its notes together with those of the residual."""
         stems, plan, notes = (self._second or self.analysis).run(condition, progress)
-        if self._hints.regions:
-            confined = apply_regions(stems, self._hints.regions, self.mix)
-            names = self._hints.labels
-            stems = {name: confined[name] for name in names}
-            notes = within_regions(notes, self._hints.regions, names)
-            if self._hints.combined:
-                stems = {COMBINED.join(names): total(*stems.values())}
+        if self._hints.shapes_stems:
+            stems, notes = self._shaped(stems), within_regions(notes, self._hints.regions, self._hints.labels)
         if self._hints.combined:
             notes = tuple(
                 note if note.instrument == RESIDUAL else note._replace(instrument=next(iter(stems))) for note in notes
@@ -206,3 +212,14 @@ class Separation:
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
         in_stems = tuple(note for note in notes if note.instrument != RESIDUAL)
         return Result(stems, residual, self.mix.rate, self._name, nearest, in_stems), plan, notes
+
+    def _shaped(self, stems: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The stems that the labels ask for, from those of everyone whom the model was told of."""
+        names, regions = self._hints.labels, self._hints.regions
+        if regions:
+            stems = apply_regions(stems, regions, self.mix)
+        if INSTRUMENTAL in names:
+            taken = [samples for name, samples in stems.items() if name in (*names, "vocals")]
+            stems = {**stems, INSTRUMENTAL: remainder(self.mix.samples, taken)}
+        stems = {name: stems[name] for name in names}
+        return {COMBINED.join(names): total(*stems.values())} if self._hints.combined else stems

@@ -8,11 +8,13 @@ import gradio as gr
 
 from .. import zoo
 from ..conditioning.labels import read_labels
+from ..conditioning.notes import read_notes
 from ..conditioning.query import Query
 from ..conditioning.regions import read_regions
 from ..core.errors import SepdemoError
 from ..separation.hints import Hints
-from ..separation.model_choice import AUTO
+from ..separation.model_choice import AUTO, candidate_models
+from ..separation.note_exports import NO_NOTES, require_found_notes, write_notes
 from ..separation.options import Options
 from ..vision.scene import read_scene
 from .hosting.cache import cache_folder, ensure_cache_space
@@ -39,6 +41,9 @@ def add_endpoints() -> None:
         gr.Checkbox(label="combine", visible=False),
         *(gr.Number(0, precision=0, label=name, visible=False) for name in ("wiener", "shifts")),
         gr.File(label="regions", visible=False),
+        gr.Number(0, precision=0, label="track", visible=False),
+        gr.File(label="notes", visible=False),
+        gr.Checkbox(label="midi", visible=False),
     ]
     stems = files("stems")
     report = gr.JSON(label="report", visible=False)
@@ -60,6 +65,9 @@ def add_endpoints() -> None:
         wiener: int = 0,
         shifts: int = 0,
         regions: str | None = None,
+        track: int = 0,
+        notes: str | None = None,
+        midi: bool = False,
     ) -> tuple[list[str], dict[str, Any]]:
         """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
         try:
@@ -76,7 +84,8 @@ def add_endpoints() -> None:
                 raise SepdemoError(
                     f"Mode {mode} takes no {unused[0].replace('visual', 'frames')}. Give the hints of one mode."
                 )
-            spans = read_regions(regions) if regions else ()
+            warnings = list[str]()
+            spans = read_regions(regions, warnings.append) if regions else ()
             hints = Hints(
                 mode,
                 read_labels(labels or [span.instrument for span in spans]) if mode == "labels" else (),
@@ -84,15 +93,21 @@ def add_endpoints() -> None:
                 read_scene(visitor_frame_files(frames, mix)) if mode == "visual" else None,
                 combine,
                 spans,
+                notes=read_notes(notes) if notes else (),
+                warnings=tuple(warnings),
             )
+            if midi:
+                require_found_notes(candidate_models(model, hints), hints)
             ensure_cache_space()
             truth = list(map(Path, true_stems or ()))
             options = Options(wiener, shifts)
-            job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder())
-            written = list(map(str, job.write_stems(ServedFiles(stems).new_folder("stems"))))
+            job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder(), track=track or None)
+            folder = ServedFiles(stems).new_folder("stems")
+            written = job.write_stems(folder) + (write_notes(job.separation, folder, job.file_name) if midi else [])
+            doubts = job.warnings() + ([NO_NOTES] if midi and not job.separation.finds_notes else [])
             summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}
-            details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": job.warnings()}
-            return written, summary | details
+            details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": doubts}
+            return list(map(str, written)), summary | details | {"notes": [each._asdict() for each in job.result.notes]}
         except SepdemoError as error:
             raise gr.Error(html.escape(str(error), quote=False), print_exception=False) from error
 

@@ -149,3 +149,14 @@ def test_progress_rises_to_one_and_can_cancel(hints):
 
 def test_tensors_are_taken_too():
     assert sepdemo.separate((torch.from_numpy(tone()), 16000), labels="flute").residual.shape == (1, 16000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_instrumental_is_all_but_the_vocals_and_any_other_labels(song):
+    mix = song.mix.samples[:1, 2 * song.mix.rate : 5 * song.mix.rate], song.mix.rate
+    alone = sepdemo.separate(mix, labels="Accompaniment")
+    both = sepdemo.separate(mix, labels=["instrumental", "drums", "vocals"])
+    assert (list(alone.stems), list(both.stems)) == (["instrumental"], ["instrumental", "drums", "vocals"])
+    np.testing.assert_allclose(alone.residual, both.stems["vocals"], atol=1e-5)
+    np.testing.assert_allclose(alone.stems["instrumental"], both.stems["instrumental"] + both.stems["drums"], atol=1e-5)
+    np.testing.assert_allclose(both.residual, 0, atol=1e-5)

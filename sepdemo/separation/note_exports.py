@@ -1,0 +1,33 @@
+"""Writes a separation's notes as files beside its stems."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.errors import SepdemoError
+from ..core.files import atomic_path
+from ..formats.note_files import NOTE_SUFFIXES, encode_note_file
+from ..zoo import Model
+from .cascade import Cascade, models_in
+from .hints import Hints
+from .pipeline import Separation
+
+NOTE_FILES = tuple(f"notes.{suffix}" for suffix in NOTE_SUFFIXES)
+NO_NOTES = "This separation has no notes to write. They come from the model chamber, in any mode but query."
+
+
+def require_found_notes(candidates: Sequence[Model | Cascade], hints: Hints) -> None:
+    """Refuses before the slow work, if there can be no notes whichever candidate is chosen."""
+    if hints.query or not any(models_in(each)[-1].separator.finds_notes for each in candidates):
+        raise SepdemoError(NO_NOTES)
+
+
+def write_notes(separation: Separation, folder: Path, title: str) -> list[Path]:
+    """Writes NOTE_FILES, or nothing if the model finds no notes."""
+    if not separation.finds_notes:
+        return []
+    notes, paths = separation.result.notes, [folder / name for name in NOTE_FILES]
+    for path in paths:
+        content = encode_note_file(path.suffix[1:], notes, title, separation.mix.seconds, separation.note_players)
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+    return paths
