@@ -52,6 +52,7 @@ class Data(Record):
     tilt: NonNegativeFloat = 0.0  # dB per octave of random treble and bass slopes
     saturation: _Share = 0.0  # of the players get a bent waveform, and so other harmonics
     codecs: _Share = 0.0  # of the mixes go through a lossy codec
+    stereo: _Share = 0.0  # of the mixes have each player in a seat of their own, and the rest are mono
     rooms: bool = False  # whether to use the impulse responses in rooms/train, beside simulated rooms
     midi: tuple[Annotated[str, Field(pattern=r"^[^/]")], ...] = ()  # patterns of MIDI files in the data folder
     soundfonts: tuple[str, ...] = ()

@@ -52,10 +52,11 @@ def draw_mixes(rng: np.random.Generator, root: Path) -> Iterator[tuple[Audio, bo
             parts = parts[: rng.integers(1, 3)] + [stem for stem in band() if stem[0] == kind]
         sung = any(name in _SONG_STEMS and samples[LEAD_IN:].std() > 0.01 for name, samples in parts)
         if parts and (sung or kind != "band"):  # a band's backing alone may be just a piano or a guitar
-            take = studio.record(rng, np.stack([samples / (samples.std() + 0.01) for _, samples in parts]), tone)
+            dry = np.stack([samples / (samples.std() + 0.01) for _, samples in parts])
+            take = studio.record(rng, dry, tone, stereo=rng.random() < 0.5)
             if kind == "drums":  # a jazz drummer is far quieter than a rock one
                 take.players[-1] *= 10 ** rng.uniform(-0.7, 0)
-            yield Audio((take.players.sum(0) + take.noise)[None], RATE), sung
+            yield Audio(take.players.sum(0) + take.noise, RATE), sung
 
 
 def fit_router(summaries: Tensor, sung: Tensor) -> Router:

@@ -11,11 +11,13 @@ from sepdemo.architectures.chamber.lineup import Lineup
 from sepdemo.architectures.chamber.lineup_network import LineupNetwork
 from sepdemo.architectures.chamber.network import ChunkFeatures, Notes
 from sepdemo.architectures.chamber.numbering import Voices, best_order, identify_players
+from sepdemo.architectures.chamber.stereo import stereo_at_notes, stereo_image
 from sepdemo.core.instruments import CHAMBER
 from sepdemo.training.chamber.lineup import Clip, excerpts_of, fit_lineups
 
 SIZES = {"frames": 16, "notes": 4, "grid_width": 16, "grid_depth": 1, "width": 32, "depth": 1, "label_depth": 1}
 GROWN = SIZES | {"instruments": [*CHAMBER, "piano", "guitar"], "dense_notes": 6, "numbered": True, "lineup": True}
+GROWN |= {"stereo": True, "depth": 2, "label_depth": 2}
 
 
 @torch.no_grad()
@@ -23,7 +25,8 @@ def test_a_grown_network_starts_where_the_earlier_one_ended():
     torch.manual_seed(0)
     earlier, grown, audio = build("chamber", SIZES), build("chamber", GROWN), torch.tensor(tone(seconds=1.2))
     grown.inherit(earlier)
-    before, after = (model.network(audio[None, None, :17408]).who.softmax(-1) for model in (earlier, grown))
+    panned = torch.stack([audio, 0.3 * audio])[None, :, :17408]
+    before, after = (model.network(panned).who.softmax(-1) for model in (earlier, grown))
     torch.testing.assert_close(after[..., :13], before[..., :13])
     torch.testing.assert_close(after[..., 13:].sum(-1), before[..., 13])
 
@@ -38,6 +41,23 @@ def test_crowded_passages_keep_more_notes(salience, kept):
     network = build("chamber", GROWN).network
     network.grid_out.bias[0] = salience
     assert network(torch.zeros(1, 1, 17408)).cell.shape == (1, 16, kept)
+
+
+def seats_of(left, right):
+    """The stereo features of an A and of the D sharp above it."""
+    image = stereo_image(torch.tensor(np.stack([left, right]))[None])
+    return stereo_at_notes(image, torch.tensor([69.0, 75.0]).expand(1, image.shape[1], -1))[0, 0]
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_mono_in_two_channels_has_no_seats(polarity):
+    assert seats_of(tone(), polarity * tone()).abs().max() < 1e-4
+
+
+def test_each_note_is_heard_on_its_own_side():
+    low, high = tone(440, harmonics=3), tone(622.25, harmonics=3)
+    balance = seats_of(low + 0.5 * high, 0.5 * low + high)[:, 0]  # of the fundamentals
+    assert balance.tolist() == pytest.approx([-0.6, 0.6], abs=0.01)
 
 
 def test_a_player_keeps_their_stem_when_they_cross_or_play_alone():

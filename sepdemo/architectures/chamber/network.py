@@ -13,7 +13,9 @@ from ...core.instruments import MAX_NUMBERED
 from ..base import LATENT
 from ..layers import GridBlock, NoteBlock, rotation
 from .harmonics import COMB_PARAMETERS, LOWEST, PITCHES, HarmonicReader
+from .stereo import STEREO_FEATURES, stereo_at_notes, stereo_image
 
+_OPTIONAL = ("number_", "stereo_", "note_blocks.", "label_blocks.")  # weights that a network may do without
 _CROWDED_FRAMES = 0.05  # the part of a window in which every place is taken, above which it gets more notes
 
 
@@ -46,7 +48,7 @@ class NoteNetwork(nn.Module):
     """`classes` counts the instruments, plus a last one for any other pitched sound.
 
     Each frame keeps `notes` notes, or `dense_notes` in a passage that needs more, such as a piano's. If it is
-    `numbered`, it has learnt to tell apart the players of one instrument.
+    `numbered`, it has learnt to tell apart the players of one instrument. With `stereo`, it hears where they sit.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class NoteNetwork(nn.Module):
         notes: int,
         dense_notes: int = 0,
         numbered: bool = False,
+        stereo: bool = False,
     ) -> None:
         super().__init__()
         self.note_count, self.dense_note_count, self.numbered = notes, max(notes, dense_notes), numbered
@@ -81,6 +84,9 @@ class NoteNetwork(nn.Module):
         self.class_latents = nn.Parameter(torch.randn(classes, LATENT) / LATENT**0.5)
         self.query_key = _readout(width, LATENT)
         self.query_out = nn.Sequential(nn.Linear(LATENT, 32), nn.SiLU(), nn.Linear(32, 1))
+        self.stereo_in = nn.Linear(STEREO_FEATURES, width, bias=False) if stereo else None
+        if self.stereo_in is not None:
+            nn.init.zeros_(self.stereo_in.weight)
         if numbered:
             self.number_in = nn.Linear(MAX_NUMBERED + 2, width, bias=False)
             self.number_out = _readout(width, MAX_NUMBERED)
@@ -88,7 +94,10 @@ class NoteNetwork(nn.Module):
 
     @torch.no_grad()
     def inherit(self, earlier: "NoteNetwork", origins: list[int]) -> None:
-        """Takes a trained network's weights. Each class starts as the earlier class that `origins` gives it."""
+        """Takes a trained network's weights. Each class starts as the earlier class that `origins` gives it.
+
+        Blocks and inputs that the earlier network lacks start out with no effect.
+        """
         weights, old = earlier.state_dict(), len(earlier.class_latents)
         rows = torch.tensor(origins)
         copies = rows.bincount()[rows]
@@ -100,10 +109,16 @@ class NoteNetwork(nn.Module):
         evidence = weights["presence_out.0.weight"].unflatten(1, (old, -1))
         weights["presence_out.0.weight"] = (evidence[:, rows] / copies[:, None]).flatten(1)
         weights["class_latents"] = weights["class_latents"][rows] + (copies > 1)[:, None] * self.class_latents
-        if self.numbered != earlier.numbered:
-            weights = {key: weight for key, weight in weights.items() if not key.startswith("number_")}
-            weights |= {key: weight for key, weight in self.state_dict().items() if key.startswith("number_")}
-        self.load_state_dict(weights)
+        for block in (*self.note_blocks, *self.label_blocks):
+            for weight in (*block.out.parameters(), *block.feed[-1].parameters()):
+                weight.zero_()
+        own = self.state_dict()
+        kept = {key: weight for key, weight in weights.items() if key in own or not key.startswith(_OPTIONAL)}
+        self.load_state_dict(own | kept)
+
+    def read(self, audio: Tensor) -> tuple[Tensor, Tensor | None]:
+        """The reader's levels and the `stereo_image` of audio (batch, channels, samples) at 16 kHz."""
+        return self.reader(audio), None if self.stereo_in is None else stereo_image(audio)
 
     def find_pitches(self, levels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Features (batch, frames, PITCHES, grid_width), salience logits and detuning (batch, frames, PITCHES)."""
@@ -112,7 +127,7 @@ class NoteNetwork(nn.Module):
         salience, detune = self.grid_out(grid).float().unbind(-1)
         return grid, salience - 3, 0.8 * torch.tanh(detune)
 
-    def describe(self, levels: Tensor, grid: Tensor, salience: Tensor, detune: Tensor) -> Notes:
+    def describe(self, levels: Tensor, grid: Tensor, salience: Tensor, detune: Tensor, image: Tensor | None) -> Notes:
         """Keeps the strongest few cells of each frame, where nearly all of the work is then spent."""
         full_frames = (salience > 0).sum(-1) >= self.note_count
         crowded = full_frames.float().mean(-1).amax() > _CROWDED_FRAMES
@@ -124,13 +139,16 @@ class NoteNetwork(nn.Module):
         inputs = torch.cat([self.reader.at_notes(levels, pitch), picked, register, scalars], -1)
         frame = torch.arange(cell.shape[1], device=cell.device)[:, None].expand_as(cell)
         turn = rotation(frame, pitch)
-        features = _attend(self.note_blocks, self.note_in(inputs).float(), turn)
+        features = self.note_in(inputs).float()
+        if self.stereo_in is not None and image is not None:
+            features = features + self.stereo_in(4 * stereo_at_notes(image, pitch))
+        features = _attend(self.note_blocks, features, turn)
         return Notes(cell, pitch, strength, features, self.who_out(features).float(), turn)
 
     def forward(self, audio: Tensor) -> Notes:
         """The trunk, from audio (batch, channels, samples) at 16 kHz."""
-        levels = self.reader(audio)
-        return self.describe(levels, *self.find_pitches(levels))
+        levels, image = self.read(audio)
+        return self.describe(levels, *self.find_pitches(levels), image)
 
     def assign(self, notes: Notes, labels: Tensor, complete: Tensor, players: Tensor | None = None) -> Assignment:
         """Gives each note an owner and a comb.

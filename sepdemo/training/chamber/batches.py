@@ -28,7 +28,7 @@ _TAPS = np.hanning(WINDOW // STEP + 1)[:-1] / 2.2  # what each step of a pitch t
 class Batch(NamedTuple):
     """`classes` are the model's instruments and a last one for any other sound."""
 
-    mix: Tensor  # (batch, 1, samples)
+    mix: Tensor  # (batch, channels, samples); beside stereo, a mono example is the same in both
     frequencies: Tensor  # (batch, bins) in hertz, of the bins that are scored
     power: Tensor  # (batch, frames, bins) of the mix, scaled up where one bin stands for several
     ideal: Tensor  # (batch, frames, TRACKS, bins): the real mask that comes closest to each stem
@@ -37,6 +37,7 @@ class Batch(NamedTuple):
     detune: Tensor  # (batch, frames, PITCHES) in semitones
     unwritten: Tensor  # like `roll`: for a track whose notes are unknown, its share of the sound at each pitch
     track_class: Tensor  # (batch, TRACKS, classes), one-hot
+    listed_class: Tensor  # the same, but as the labels name each track, which may be a look-alike's name
     track_number: Tensor  # (batch, TRACKS, MAX_NUMBERED), one-hot for numbered players, from the highest
     labels: Tensor  # (batch, classes)
     complete: Tensor  # (batch,)
@@ -50,9 +51,12 @@ def clip_length(frames: int) -> int:
 
 
 class Examples:
-    """The `studio` records two examples' length at once. `codecs` is the share of mixes that are compressed."""
+    """The `studio` records two examples' length at once. `codecs` and `stereo` are shares of the mixes."""
 
-    def __init__(self, ensembles: Ensembles, studio: Studio, tone: Tone, codecs: float, sources: Sequence[str]) -> None:
+    def __init__(
+        self, ensembles: Ensembles, studio: Studio, tone: Tone, sources: Sequence[str], codecs: float, stereo: float
+    ) -> None:
+        self._stereo = stereo
         self._ensembles, self._studio, self._tone, self._codecs = ensembles, studio, tone, codecs
         self._sources, self._length = list(sources), studio.length // 2
         self._harmonics = _harmonic_bins()
@@ -65,7 +69,7 @@ class Examples:
     def _pair(self, rng: np.random.Generator) -> list[tuple]:
         parts = self._ensembles.draw(rng)[:TRACKS]
         dry = [part.samples for part in parts] or [np.zeros(LEAD_IN + self._studio.length, np.float32)]
-        take = self._studio.record(rng, np.stack(dry), self._tone)
+        take = self._studio.record(rng, np.stack(dry), self._tone, rng.random() < self._stereo)
         examples = []
         for half, start in enumerate((0, self._length)):
             gains = 10 ** (rng.normal(0, 1.5, len(parts)) / 20)
@@ -73,9 +77,9 @@ class Examples:
                 gains[rng.permutation(len(parts))[: rng.integers(1, len(parts))]] = 0
             clip = slice(start, start + self._length)
             tracks = {
-                n: (part, take.players[n, clip] * np.float32(gains[n])) for n, part in enumerate(parts) if gains[n]
+                n: (part, take.players[n, :, clip] * np.float32(gains[n])) for n, part in enumerate(parts) if gains[n]
             }
-            examples.append(self._example(rng, tracks, take.noise[clip], start, take.reverberation))
+            examples.append(self._example(rng, tracks, take.noise[:, clip], start, take.reverberation))
         return examples
 
     def _example(
@@ -87,62 +91,71 @@ class Examples:
         reverberation: np.ndarray,
     ) -> tuple:
         """The fields of one row of a `Batch`. A track has the same place in both examples of a pair."""
-        places, other = list(tracks), len(self._sources)
+        places = list(tracks)
         signals = np.stack([noise, *(samples for _, samples in tracks.values())])
         mix = signals[0] = signals.sum(0)
         with_baselines = torch.from_numpy(signals).unfold(-1, WINDOW, HOP) * torch.hann_window(WINDOW)
         spectra = fft.rfft(with_baselines.numpy())
-        frames = spectra.shape[1]
+        frames = spectra.shape[2]
 
         roll, unwritten = np.zeros((2, frames, PITCHES, TRACKS), np.float32)
         offsets, weights = np.zeros((2, frames, PITCHES), np.float32)
-        track_class = np.zeros((TRACKS, other + 1), np.float32)
+        # Only labels that name everyone can tell the model that a strange sound is one of those named.
+        complete, as_for_query = rng.random() < 0.6, rng.random() < 0.04
+        renamed = complete and not as_for_query
+        track_class, listed_class = np.zeros((2, TRACKS, len(self._sources) + 1), np.float32)
         for place, (part, _) in tracks.items():
-            track_class[place, self._sources.index(part.instrument) if part.instrument in self._sources else other] = 1
+            track_class[place, self._class_of(part.instrument)] = 1
+            listed_class[place, self._class_of(part.listed_as if renamed and part.listed_as else part.instrument)] = 1
             _draw_notes(part.pitch[:, (LEAD_IN + start) // STEP :].copy(), place, roll, offsets, weights)
         roll, detune = _with_tails(roll, offsets, weights, reverberation)
         if unknown := [row for row, (part, _) in enumerate(tracks.values()) if not len(part.pitch)]:
-            strength = np.square(np.abs(spectra[1:]) @ self._harmonics)
+            strength = np.square(np.abs(spectra[1:]).mean(1) @ self._harmonics)
             for row in unknown:
                 unwritten[..., places[row]] = strength[row] / (strength.sum(0) + 1e-9)
 
-        playing = track_class.sum(0) > 0
-        labels, complete = _hint(rng, playing)
-        track_number = _number_players(rng, track_class * (labels > 0), roll, unwritten)
-        players = (track_number.sum(1) @ track_class).astype(np.int64)
+        playing = listed_class.sum(0) > 0
+        labels = _hint(rng, playing, complete)
+        track_number = _number_players(rng, listed_class * (labels > 0), roll, unwritten)
+        players = (track_number.sum(1) @ listed_class).astype(np.int64)
         members, number_members = _stems(playing, labels, players)
-        stem_of_track = (track_class @ members + track_number @ number_members)[places]
+        stem_of_track = (listed_class @ members + track_number @ number_members)[places]
 
         bins = np.r_[:_DENSE_BINS, _DENSE_BINS + rng.integers(_STRIDE) : WINDOW // 2 : _STRIDE]
         scored = spectra.take(bins, -1) * np.sqrt(np.where(bins < _DENSE_BINS, 1, _STRIDE) / WINDOW).astype(np.float32)
         whole, stems = scored[0], np.tensordot(stem_of_track.T, scored[1:], 1)
-        power = whole.real**2 + whole.imag**2
-        ideal = ((stems.real * whole.real + stems.imag * whole.imag) / (power + np.float32(1e-12))).swapaxes(0, 1)
-        stem_power = (stems.real**2 + stems.imag**2).mean((1, 2))
+        power = (whole.real**2 + whole.imag**2).mean(0)  # one mask serves both channels
+        overlap = (stems.real * whole.real + stems.imag * whole.imag).mean(1)
+        ideal = (overlap / (power + np.float32(1e-12))).swapaxes(0, 1)
+        stem_power = (stems.real**2 + stems.imag**2).mean((1, 2, 3))
 
         if rng.random() < self._codecs:
             mix = compress_lossily(rng, mix)
-        if rng.random() < 0.04:  # as for a query
+        if as_for_query:
             labels, complete = 0 * labels, False
         frequencies = (bins * RATE / WINDOW).astype(np.float32)
-        sound = (mix[None], frequencies, power, ideal, stem_power, roll, detune, unwritten, track_class, track_number)
-        return (*sound, labels, np.float32(complete), players, members, number_members)
+        mix = np.broadcast_to(mix, (2 if self._stereo else 1, self._length))
+        sound = (mix, frequencies, power, ideal, stem_power, roll, detune, unwritten, track_class, listed_class)
+        return (*sound, track_number, labels, np.float32(complete), players, members, number_members)
+
+    def _class_of(self, instrument: str) -> int:
+        return self._sources.index(instrument) if instrument in self._sources else len(self._sources)
 
 
-def _hint(rng: np.random.Generator, playing: np.ndarray) -> tuple[np.ndarray, bool]:
+def _hint(rng: np.random.Generator, playing: np.ndarray, complete: bool) -> np.ndarray:
     """Labels as people and pictures give them: whole, partial, naming someone who rests, or unsure."""
     labels, present, style = playing.astype(np.float32), np.flatnonzero(playing), rng.random()
-    complete, soft = style < 0.6, style > 0.92
+    soft = not complete and style > 0.8
     if not complete:
         labels[-1] = 0
-        if style < 0.82 and len(present) > 1:
+        if style < 0.55 and len(present) > 1:
             labels[rng.permutation(present)[: rng.integers(1, len(present))]] = 0
     absent = np.flatnonzero(~playing[:-1])
     extra = rng.permutation(absent)[: rng.integers(1, 3) * (soft or not labels.any() or rng.random() < 0.2)]
     if soft:
         labels *= rng.beta(3, 1.2, len(labels)).astype(np.float32)
     labels[extra] = rng.beta(1.2, 3, len(extra)) if soft else 1
-    return labels, complete
+    return labels
 
 
 def _number_players(rng: np.random.Generator, named: np.ndarray, roll: np.ndarray, unwritten: np.ndarray) -> np.ndarray:

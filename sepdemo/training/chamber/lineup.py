@@ -34,7 +34,13 @@ class Excerpt(NamedTuple):
 
 
 def draw_clips(
-    rng: np.random.Generator, model: Chamber, ensembles: Ensembles, rooms: Sequence[np.ndarray], tone: Tone, count: int
+    rng: np.random.Generator,
+    model: Chamber,
+    ensembles: Ensembles,
+    rooms: Sequence[np.ndarray],
+    tone: Tone,
+    stereo: float,
+    count: int,
 ) -> Iterator[Clip]:
     """The trunk knows these players, as it will not know a user's. So some get a stranger tone than in training."""
     window = clip_length(model.frames)
@@ -45,11 +51,12 @@ def draw_clips(
         if len(parts) > 1 and rng.random() < 0.2:  # someone enters late
             dry[rng.integers(len(parts)), : round(rng.uniform(0.3, 0.8) * ensembles.length)] = 0
         stranger = rng.uniform(0.6, 1.6)
-        take = studio.record(rng, dry, Tone(stranger * tone.colour, stranger * tone.tilt, 2 * tone.saturation))
+        strange_tone = Tone(stranger * tone.colour, stranger * tone.tilt, 2 * tone.saturation)
+        take = studio.record(rng, dry, strange_tone, rng.random() < stereo)
         mix = take.players.sum(0) + take.noise
         mix = compress_lossily(rng, mix) if rng.random() < 0.1 else mix
         with torch.no_grad():
-            windows = torch.from_numpy(mix).view(_WINDOWS, 1, 1, window).to(model.device)
+            windows = torch.from_numpy(mix)[None].to(model.device).split(window, -1)
             chunks = [ChunkFeatures(model.network(audio), float(audio.std()), 1.0) for audio in windows]
         levels = torch.from_numpy(dry[: len(parts), LEAD_IN:]).view(len(parts), _WINDOWS, window // 1024, 1024)
         known = {name: index for index, name in enumerate(model.sources)}

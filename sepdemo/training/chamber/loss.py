@@ -18,11 +18,16 @@ _OUT_OF_ORDER = 0.15  # nats a note: how much better another numbering must fit 
 
 
 def chamber_losses(
-    network: NoteNetwork, batch: Batch, levels: Tensor, noise: Tensor, score_masks: Callable[..., dict[str, Tensor]]
+    network: NoteNetwork,
+    batch: Batch,
+    levels: Tensor,
+    image: Tensor | None,
+    noise: Tensor,
+    score_masks: Callable[..., dict[str, Tensor]],
 ) -> dict[str, Tensor]:
-    """Named losses. `levels` is the reader's output; `noise` (batch, 2 * TRACKS, LATENT + 3) is uniform in 0 to 1."""
+    """Named losses, from what the network has `read`. `noise` (batch, 2 * TRACKS, LATENT + 3) is uniform in 0 to 1."""
     grid, salience, detune = network.find_pitches(levels)
-    notes = network.describe(levels, grid, salience, detune)
+    notes = network.describe(levels, grid, salience, detune, image)
     who, comb, number = network.assign(notes, batch.labels, batch.complete, batch.players)
 
     # Where a track has no transcription, the network's own notes stand in for one, and teach it nothing of pitch.
@@ -30,7 +35,7 @@ def chamber_losses(
     roll = batch.roll + (salience.detach().sigmoid() * (1 - sounding))[..., None] * batch.unwritten
     known = torch.maximum(sounding, 1 - 3 * batch.unwritten.sum(-1))
     by_track = roll.gather(2, notes.cell[..., None].expand(-1, -1, -1, roll.shape[-1]))
-    played = by_track @ batch.track_class[:, None]
+    played, listed = by_track @ batch.track_class[:, None], by_track @ batch.listed_class[:, None]
     count = played.sum() + 1
     present = ((roll.amax(2) @ batch.track_class).mean(1) * 8).clamp(max=1)
 
@@ -44,7 +49,7 @@ def chamber_losses(
         "pitch": F.binary_cross_entropy_with_logits(salience, sounding, known),
         "detune": ((detune - batch.detune).abs() * sounding).sum() / (sounding.sum() + 1),
         "who": -(notes.who.log_softmax(-1) * played).sum() / count,
-        "who_labelled": -(who.log_softmax(-1) * played).sum() / count + wrong_number,
+        "who_labelled": -(who.log_softmax(-1) * listed).sum() / count + wrong_number,
         "presence": F.binary_cross_entropy_with_logits(network.presence(notes), present),
         **_query_losses(network, notes, by_track, batch.track_class, noise),
     }

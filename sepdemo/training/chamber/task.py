@@ -30,7 +30,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
     length, rooms = 2 * clip_length(model.frames), load_rooms(root) if data.rooms else []
     ensembles = load_ensembles(root, data, data.kinds, effects.LEAD_IN + length)
     studio = effects.Studio(np.random.default_rng(recipe.seed), length, rooms)
-    examples = Examples(ensembles, studio, tone, data.codecs, model.sources)
+    examples = Examples(ensembles, studio, tone, model.sources, data.codecs, data.stereo)
     score_masks = compiled(schedule.fast, mask_losses, *network.note_blocks, *network.label_blocks)
 
     def draw(rng: np.random.Generator, stage: int) -> tuple[Batch, Tensor]:
@@ -38,9 +38,9 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
         return batch, torch.from_numpy(rng.random((len(batch.mix), 2 * TRACKS, LATENT + 3), np.float32))
 
     def losses(batch: Batch, noise: Tensor) -> dict[str, Tensor]:
-        levels = network.reader(batch.mix)
+        levels, image = network.read(batch.mix)
         with mixed_precision(model.device, schedule.fast):
-            return chamber_losses(network, batch, levels, noise, score_masks)
+            return chamber_losses(network, batch, levels, image, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
         for source, part in ensembles.roster.solo_examples(rng):
@@ -50,7 +50,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
     def learn_lineups(trained: Chamber, rng: np.random.Generator) -> None:
         if trained.lineup_network is not None:
             count = min(_MAX_LINEUP_CLIPS, schedule.steps // 4 + 1)  # so that a short run stays short
-            clips = draw_clips(rng, trained, ensembles, rooms, tone, count)
+            clips = draw_clips(rng, trained, ensembles, rooms, tone, data.stereo, count)
             fit_lineups(rng, trained.lineup_network, [excerpt for clip in clips for excerpt in excerpts_of(rng, clip)])
 
     return Task(draw, losses, sounds, finish=learn_lineups)

@@ -44,7 +44,7 @@ class SynthesisedEnsembles:
         parts = [part for part in self._ensembles.draw(rng) if part.instrument in CHAMBER][:most]
         if not parts:
             return {}
-        players = self._studio.record(rng, np.stack([part.samples for part in parts]), self._tone).players
+        players = self._studio.record(rng, np.stack([part.samples for part in parts]), self._tone).players[:, 0]
         players = fit_length(resample(players, recordings.RATE, self._form.rate), self._form.samples)
         names = np.array([part.instrument for part in parts])
         return {str(name): Stem(players[names == name].sum(0, keepdims=True), "") for name in dict.fromkeys(names)}

@@ -11,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...audio.clip import fit_length
 from ..sampling import pick
+from .microphones import MicrophonePair
 from .recordings import RATE, STEP
 
 LEAD_IN = RATE // 2  # rendered before each clip, so that the room is already ringing when it starts
@@ -28,8 +29,8 @@ class Tone(NamedTuple):
 
 
 class Take(NamedTuple):
-    players: np.ndarray  # (players, length)
-    noise: np.ndarray  # (length,)
+    players: np.ndarray  # (players, channels, length)
+    noise: np.ndarray  # (channels, length)
     reverberation: np.ndarray  # (steps,): the room's energy that is still to come at each STEP, against direct sound
 
 
@@ -94,8 +95,8 @@ class Studio:
         bass = rng.normal(0, slope) * np.clip(rng.uniform(2.5, 4.5) - octaves, 0, 1.5)
         return (10 ** (np.minimum(treble + bass, 16) / 20)).astype(np.float32)
 
-    def record(self, rng: np.random.Generator, dry: np.ndarray, tone: Tone) -> Take:
-        """Puts players (players, LEAD_IN + length) in one room."""
+    def record(self, rng: np.random.Generator, dry: np.ndarray, tone: Tone, stereo: bool = False) -> Take:
+        """Puts players (players, LEAD_IN + length) in one room, before one microphone or two."""
         spectra = fft.rfft(
             np.stack([_saturate(rng, p) if rng.random() < tone.saturation else p for p in dry]), self._size
         )
@@ -107,20 +108,27 @@ class Studio:
         if rng.random() < 0.2:  # a phone, or a low bit rate
             channel *= 1 / (1 + (self._hertz / np.float32(rng.uniform(3400, 7500))) ** 24)
             channel *= 1 - 1 / (1 + (self._hertz / np.float32(rng.uniform(30, 200))) ** 4)
+        pair = MicrophonePair(rng, self._hertz, room.tails) if stereo else None
+        recorded = []
         for spectrum in spectra:
             spectrum *= (
                 self._equaliser(rng, tone.colour * rng.uniform(0.4, 1.3), 0.6 * tone.colour)[self._band] * channel
             )
             if tone.tilt and rng.random() < 0.7:
                 spectrum *= self._tilt(rng, tone.tilt)[self._band]
-            if wet:
-                spectrum *= 1 + np.float32(wet * rng.uniform(0.7, 1.3)) * pick(rng, room.tails)
-        players = fft.irfft(spectra, self._size)[:, LEAD_IN : LEAD_IN + self.length]
+            distance = np.float32(wet and wet * rng.uniform(0.7, 1.3))
+            if pair:
+                recorded.append(spectrum * pair.response(rng, distance))
+            else:
+                recorded.append((spectrum * (1 + distance * pick(rng, room.tails)) if wet else spectrum)[None])
+        players = fft.irfft(np.stack(recorded), self._size)[..., LEAD_IN : LEAD_IN + self.length]
         # Level follows the loud moments, so that a player who mostly rests is not turned up.
-        blocks = players[:, : self.length // 2048 * 2048].reshape(len(players), -1, 2048)
-        loud = np.sqrt(np.sort(np.square(blocks).mean(-1))[:, -blocks.shape[1] // 3 :].mean(-1))
+        blocks = players[..., : self.length // 2048 * 2048].reshape(*players.shape[:2], -1, 2048)
+        loud = np.sqrt(np.sort(np.square(blocks).mean((1, 3)))[:, -blocks.shape[2] // 3 :].mean(-1))
         gains = 10 ** (rng.normal(0, rng.uniform(1, 4.5), len(players)) / 20) / (loud + 0.03)
-        return Take(players * gains[:, None].astype(np.float32), self._hiss(rng), wet**2 * room.decay)
+        hiss = self._hiss(rng)
+        noise = np.stack([hiss, hiss[::-1]]) if stereo else hiss[None]
+        return Take(players * gains[:, None, None].astype(np.float32), noise, wet**2 * room.decay)
 
     def _hiss(self, rng: np.random.Generator) -> np.ndarray:
         white = self._noise[rng.integers(len(self._noise) - self._size) :][: self._size]
@@ -138,12 +146,12 @@ def _saturate(rng: np.random.Generator, samples: np.ndarray) -> np.ndarray:
 
 
 def compress_lossily(rng: np.random.Generator, mix: np.ndarray) -> np.ndarray:
-    """A mix (samples,) as a phone stores it: softly limited, and through MP3 or Vorbis at a low bit rate."""
+    """A mix (channels, samples) as a phone stores it: softly limited, and through MP3 or Vorbis at a low bit rate."""
     peak, file = np.abs(mix).max() + 1e-9, io.BytesIO()
     limited = 0.8 * np.tanh(mix / peak * rng.uniform(0.2, 1.3))
     with soundfile.SoundFile(
-        file, "w", RATE, 1, format=pick(rng, ("MP3", "OGG")), compression_level=rng.uniform(0.6, 0.95)
+        file, "w", RATE, len(mix), format=pick(rng, ("MP3", "OGG")), compression_level=rng.uniform(0.6, 0.95)
     ) as encoder:
-        encoder.write(limited)
+        encoder.write(limited.T)
     file.seek(0)
-    return fit_length(soundfile.read(file, dtype="float32")[0], len(mix))
+    return fit_length(soundfile.read(file, dtype="float32", always_2d=True)[0].T, mix.shape[-1])

@@ -9,12 +9,13 @@ from ...core.instruments import CHAMBER, CHORDAL
 from ..sampling import KindSampler, pick
 from .passages import Passages
 from .recordings import REGISTERS
-from .roster import Roster
+from .roster import Roster, maybe_look_alike
 from .sampler import Part, excerpt, perform
 
 _FAMILIES = (CHAMBER[:4], CHAMBER[4:9], (*CHAMBER[4:8], "horn"), CHAMBER[9:], CHAMBER, CHAMBER, CHAMBER)
 _SECTIONS = {"violin": 8, "viola": 1, "cello": 2, "flute": 2, "clarinet": 2, "saxophone": 2, "trumpet": 2, "horn": 1.5}
 _PARTNERS = ("violin", "violin", "cello", "viola", "flute", "clarinet", "saxophone", "vocals", *CHAMBER)  # of a pianist
+_DUETS = {"piano": 0.05, "guitar": 0.25}  # how often the partner plays the same instrument
 _SIZES = np.array([4, 26, 22, 33, 15]) / 100  # how often one to five people play
 
 
@@ -53,8 +54,10 @@ class Ensembles:
         """Real players who never met."""
         names = [name for name in CHAMBER if name in self.roster.solos]
         tuning = rng.normal(0, 0.2)
+        listed = map(str, rng.permutation(names)[: pick(rng, (1, 2, 2, 3, 3, 4))])
         return [
-            self.roster.solo(rng, str(name), tuning) for name in rng.permutation(names)[: pick(rng, (1, 2, 2, 3, 3, 4))]
+            self.roster.solo(rng, maybe_look_alike(rng, name, names), tuning)._replace(listed_as=name)
+            for name in listed
         ]
 
     def accompanied(self, rng: np.random.Generator) -> list[Part]:
@@ -64,6 +67,8 @@ class Ensembles:
         first = pick(rng, names)
         partners = {pick(rng, (*_PARTNERS, *CHORDAL * 2)) for _ in range(pick(rng, (0, 1, 1, 1, 1, 1, 2, 2)))}
         parts = [self.roster.solo(rng, first, tuning)]
+        if rng.random() < _DUETS[first] / 2:
+            return [*parts, self.roster.solo(rng, first, tuning)]
         for name in sorted(partners - {first}):
             if name in CHORDAL and name in self.roster.players and rng.random() < 0.5:
                 parts.append(self.roster.perform_chords(rng, name, self.passages.chords(rng, name)[0], tuning))
@@ -124,6 +129,8 @@ class Ensembles:
         parts = [self.roster.perform_chords(rng, instrument, chords, tuning)]
         if rng.random() < 0.08:
             return parts
+        if rng.random() < _DUETS[instrument]:
+            return [*parts, self._second_player(rng, instrument, tuning)]
         if melodies:
             return parts + self.roster.cast(
                 rng, melodies[:4], pick(rng, (CHAMBER[:4], CHAMBER)), tuning, rng.random() < 0.3
@@ -134,6 +141,14 @@ class Ensembles:
         if name in self.roster.solos and name != instrument and rng.random() < 0.75:
             return [*parts, self.roster.solo(rng, name, tuning)]
         return parts + self.roster.cast(rng, self.passages.voices(rng)[: rng.integers(1, 3)], CHAMBER, tuning)
+
+    def _second_player(self, rng: np.random.Generator, instrument: str, tuning: float) -> Part:
+        """Another pianist or guitarist, who plays a melody or chords of their own."""
+        if rng.random() < 0.5:
+            return self.roster.perform_chords(rng, instrument, self.passages.chords(rng, instrument)[0], tuning)
+        melody = pick(rng, self.passages.voices(rng))
+        octaves = round((REGISTERS[instrument][2] + 9 - melody[:, 2].mean()) / 12)
+        return self.roster.perform(rng, instrument, melody + [0, 0, 12 * octaves + tuning])
 
     def _guest(self, rng: np.random.Generator, melodies: list[np.ndarray], tuning: float) -> list[Part]:
         """A singer, or someone who plays up to three voices of the score at once."""

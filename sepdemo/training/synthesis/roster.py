@@ -1,7 +1,7 @@
 """The players that ensembles are made from: sampled instruments and real solos."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,25 @@ from .chords import perform_chords
 from .corpus import PHRASES
 from .recordings import RATE, REGISTERS, STEP, Recording
 from .sampler import Note, Part, Player, excerpt, perform
+
+# A player whom the model has not met often sounds to it like one of these. It knows all the players that it trains
+# on, so it learns to cope only if one of these sometimes plays under the other's name.
+_LOOK_ALIKES = {
+    "violin": ("viola", "viola", "viola", "oboe", "flute"),
+    "viola": ("violin", "violin", "cello", "cello", "saxophone"),
+    "cello": ("viola", "viola", "double_bass", "double_bass", "bassoon"),
+    "double_bass": ("cello", "cello", "tuba"),
+    "flute": ("clarinet", "oboe", "violin"),
+    "oboe": ("trumpet", "clarinet", "flute", "saxophone", "violin"),
+    "clarinet": ("saxophone", "saxophone", "flute", "oboe", "horn"),
+    "bassoon": ("horn", "saxophone", "trombone", "cello", "tuba"),
+    "saxophone": ("clarinet", "clarinet", "horn", "horn", "bassoon", "oboe", "viola", "trumpet"),
+    "trumpet": ("oboe", "trombone", "saxophone", "horn"),
+    "horn": ("trombone", "trombone", "tuba", "bassoon", "saxophone"),
+    "trombone": ("horn", "horn", "bassoon", "trumpet", "tuba"),
+    "tuba": ("horn", "trombone", "double_bass"),
+}
+_LOOK_ALIKE_SHARE = 0.14  # of the players
 
 
 def cut_notes(recording: Recording) -> Iterable[Recording]:
@@ -25,6 +44,17 @@ def cut_notes(recording: Recording) -> Iterable[Recording]:
                 if level > 0.15:
                     yield Recording(recording.instrument, recording.group, samples / level * 0.85, pitch[start:end])
             start = end
+
+
+def maybe_look_alike(rng: np.random.Generator, instrument: str, available: Container[str]) -> str:
+    """Mostly `instrument` itself, and now and then one that sounds like it."""
+    alike = [name for name in _LOOK_ALIKES.get(instrument, ()) if name in available]
+    return pick(rng, alike) if alike and rng.random() < _LOOK_ALIKE_SHARE else instrument
+
+
+def _reaches(instrument: str, pitches: np.ndarray) -> bool:
+    low, high, _ = REGISTERS[instrument]
+    return bool(low - 2 <= pitches.min() and pitches.max() <= high + 2)
 
 
 class Roster:
@@ -83,9 +113,12 @@ class Roster:
         """Plays each melody on an instrument that suits it, which has no other player unless it `repeats`."""
         parts: list[Part] = []
         for melody in melodies:
-            busy = [] if repeats else [*taken, *(part.instrument for part in parts)]
-            instrument = pick(rng, self.instruments, self._suitability(melody, family, busy))
-            parts.append(self.perform(rng, instrument, melody + [0, 0, tuning + rng.normal(0, 0.06)]))
+            busy = [] if repeats else [*taken, *(part.listed_as for part in parts)]
+            listed = pick(rng, self.instruments, self._suitability(melody, family, busy))
+            in_range = [name for name in self.instruments if _reaches(name, melody[:, 2])]
+            instrument = maybe_look_alike(rng, listed, in_range)
+            part = self.perform(rng, instrument, melody + [0, 0, tuning + rng.normal(0, 0.06)])
+            parts.append(part._replace(listed_as=listed))
         return parts
 
     def perform(self, rng: np.random.Generator, instrument: str, melody: np.ndarray) -> Part:

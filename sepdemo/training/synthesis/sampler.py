@@ -17,6 +17,7 @@ class Part(NamedTuple):
     instrument: str
     samples: np.ndarray  # (samples,)
     pitch: np.ndarray  # (lines, samples // STEP + 1): MIDI pitch, 0 in rests; no lines if they are unknown
+    listed_as: str = ""  # the instrument that labels give it, if it stands in for a look-alike
 
 
 @dataclass(frozen=True)

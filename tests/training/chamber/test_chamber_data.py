@@ -45,9 +45,9 @@ def ensembles_of(roster, scores=(), **kinds):
     return Ensembles(roster, Passages(list(scores), [], roster.length), kinds)
 
 
-def batch_of(roster, size, **kinds):
+def batch_of(roster, size, stereo=0, **kinds):
     rng = np.random.default_rng(0)
-    return Examples(ensembles_of(roster, **kinds), Studio(rng, LENGTH), PLAIN, 0, SOURCES).draw_batch(rng, size)
+    return Examples(ensembles_of(roster, **kinds), Studio(rng, LENGTH), PLAIN, SOURCES, 0, stereo).draw_batch(rng, size)
 
 
 def test_a_held_note_is_in_tune_and_outlasts_its_sample():
@@ -109,7 +109,7 @@ def test_ensembles_vary(roster, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["rendered", "section", "with_piano", "with_guitar", "in_time", "remixed"])
 def test_the_piano_roll_fits_the_sound_and_the_stems_make_the_mix(roster, kind):
-    batch = batch_of(roster, 12, **{kind: 1})
+    batch = batch_of(roster, 12, stereo=0.5, **{kind: 1})
     example, frame, cell = torch.nonzero(batch.roll.amax(-1) == 1, as_tuple=True)
     hertz = 440 * 2 ** ((LOWEST + cell + batch.detune[example, frame, cell] - 69) / 12)
     nearest = (batch.frequencies[example] - hertz[:, None]).abs().argmin(-1)
@@ -129,7 +129,28 @@ def test_numbered_players_go_from_high_to_low_and_have_a_stem_each(roster):
 def test_a_real_piano_has_no_roll_but_a_share_of_each_pitch(roster):
     batch = batch_of(roster, 8, accompanied=1)
     assert not batch.roll[..., 0].any()
-    assert batch.unwritten[0::2, ..., 0].amax((1, 2)).min() > 0.9 and not batch.unwritten[..., 1:].any()
+    assert batch.unwritten[0::2, ..., 0].amax((1, 2)).min() > 0.9
+    assert not (batch.unwritten.any((1, 2)) & batch.roll.any((1, 2))).any()
+
+
+def test_a_look_alike_plays_under_another_name_only_where_the_labels_are_complete():
+    solos = [track(name, "phrases someone", note(67, 5, 4)) for name in ("violin", "viola")]
+    batch = batch_of(Roster([track("violin", "someone", note(67, 5), 67)], [], solos, LEAD_IN + LENGTH), 60, remixed=1)
+    renamed = (batch.track_class != batch.listed_class).any((1, 2))
+    assert 0 < renamed.sum() < 20 and batch.complete[renamed].all()
+    assert (batch.labels[renamed] >= batch.listed_class[renamed].amax(1)).all()
+
+
+def test_two_guitarists_are_numbered(roster):
+    assert (batch_of(roster, 32, with_guitar=1).players[:, SOURCES.index("guitar")] == 2).any()
+
+
+def test_in_stereo_each_player_has_a_seat_of_their_own():
+    rng, dry = np.random.default_rng(0), np.tile(note(69, 9, 1.0), (2, 1))
+    studio = Studio(rng, 16000 - LEAD_IN)
+    levels = 20 * np.log10([studio.record(rng, dry, PLAIN, stereo=True).players.std(-1) + 1e-6 for _ in range(40)])
+    gaps = np.abs(np.diff(levels[..., 1] - levels[..., 0]))  # between the players' balances, in dB
+    assert np.median(gaps) > 2 and gaps.min() < 0.3
 
 
 def test_a_measured_room_echoes_when_it_did():
@@ -138,11 +159,11 @@ def test_a_measured_room_echoes_when_it_did():
     rng, click = np.random.default_rng(0), np.zeros((1, LEAD_IN + 16000), np.float32)
     click[0, LEAD_IN] = 1
     studio = Studio(rng, 16000, [response])
-    echoes = [np.abs(studio.record(rng, click, PLAIN).players[0, 3000:]).argmax() + 3000 for _ in range(30)]
+    echoes = [np.abs(studio.record(rng, click, PLAIN).players[0, 0, 3000:]).argmax() + 3000 for _ in range(30)]
     assert sum(min(abs(echo - delay) for delay in (3600, 4000, 4400)) < 5 for echo in echoes) > 8
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_codec_keeps_the_mix_in_step_with_its_stems(seed):
     mix = note(57, 8) * np.hanning(16000).astype(np.float32) + note(66, 5)
-    assert 0.9 < np.corrcoef(mix, compress_lossily(np.random.default_rng(seed), mix))[0, 1] < 0.99999
+    assert 0.9 < np.corrcoef(mix, compress_lossily(np.random.default_rng(seed), mix[None]))[0, 1] < 0.99999
