@@ -3,6 +3,9 @@ BIN := .venv/bin
 NEWEST := build/newest
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
+# The tests start Python many times, and each start would otherwise compile PyTorch and Gradio afresh.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-quick test-newest lint pytest lock
 
 run: .venv/installed
