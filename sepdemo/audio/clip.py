@@ -1,14 +1,14 @@
 """`Audio`, which is samples with their rate, and simple operations on arrays of samples."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import soxr
 
 from .scratch import blocks, combine
-from .tags import NO_TAGS, Tags
+from .tags import Tags
 
 
 class Audio(NamedTuple):
@@ -26,7 +26,7 @@ class Audio(NamedTuple):
 
     @property
     def tags(self) -> Tags:
-        return getattr(self, "_tags", NO_TAGS)
+        return getattr(self, "_read_tags", Tags)()
 
     @property
     def inserted(self) -> tuple[tuple[float, float], ...]:
@@ -39,10 +39,11 @@ class FileAudio(Audio):
 
     @classmethod
     def of(
-        cls, audio: Audio, warnings: Iterable[str], tags: Tags, inserted: Iterable[tuple[float, float]] = ()
+        cls, audio: Audio, warnings: Iterable[str], tags: Callable[[], Tags], inserted: Iterable[tuple[float, float]]
     ) -> "FileAudio":
+        """The tags are read only when they are wanted, since that takes longer than decoding a short file."""
         made = cls(*audio)
-        vars(made).update(_warnings=tuple(warnings), _tags=tags, _inserted=tuple(inserted))
+        vars(made).update(_warnings=tuple(warnings), _read_tags=tags, _inserted=tuple(inserted))
         return made
 
 

@@ -30,9 +30,12 @@ class DecodeBuffer:
     def check_size(self, channels: int, rate: int, seconds: float) -> Path | None:
         """Refuses audio of this size if it is over a limit. Returns the scratch folder for it, or None for memory."""
         check_format(self.name, channels, rate)
+        self.check_budget(channels, rate, seconds)
+        return scratch_folder_for(self.name, round(channels * rate * seconds), self._scratch)
+
+    def check_budget(self, channels: int, rate: int, seconds: float) -> None:
         if self._allowance:
             self._allowance.check(self.name, channels, rate, seconds)
-        return scratch_folder_for(self.name, round(channels * rate * seconds), self._scratch)
 
     def add(self, frame: Audio) -> None:
         if self._pending and (self._pending_size >= _BLOCK or _format(frame) != _format(self._pending[0])):

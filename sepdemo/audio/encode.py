@@ -1,37 +1,60 @@
-"""Writes audio files: stems at their true level, and 16-bit previews for the player."""
+"""Writes audio files: stems at their true level and with their source's tags, and 16-bit previews for the player."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+import av
 import numpy as np
 import soundfile
 
 from ..core.errors import SepdemoError
 from ..core.files import atomic_path
 from .channels import to_stereo
-from .clip import Audio, resample_blocks
+from .clip import Audio, peak, resample_blocks
+from .muxing import CODECS, write_tagged
 from .scratch import blocks, scratch_folder_of, zeros
 from .tags import NO_TAGS, Tags
 
-FORMATS = {"wav": "FLOAT", "flac": "PCM_24", "mp3": "MPEG_LAYER_III"}  # float neither clips nor rounds
+FORMATS = tuple(CODECS)
 
-_WAV_LIMIT = 2**32 - 1024  # bytes
 _FLAC_CHANNELS = 8
-_BLOCK = 2**16  # frames
+_LOSSY_PEAK = 0.9  # a decoder's output overshoots
 
 
 def write_audio(path: Path, samples: np.ndarray, rate: int, gain: float = 1, tags: Tags = NO_TAGS) -> Path:
-    """Writes (channels, samples) in the format of the path's ending."""
-    suffix = path.suffix[1:]
-    container = "RF64" if suffix == "wav" and samples.nbytes >= _WAV_LIMIT else suffix.upper()
-    with (
-        atomic_path(path) as temporary,
-        _writing(temporary, rate, len(samples), container, FORMATS[suffix], path) as write,
-    ):
-        for block in blocks(samples):
-            write(samples[:, block] * np.float32(gain))
+    """Writes (channels, samples) in the format of the path's ending, with as many of the tags as that can hold."""
+    pieces = (samples[:, block] * np.float32(gain) for block in blocks(samples))
+    with atomic_path(path) as temporary:
+        try:
+            write_tagged(temporary, path.suffix[1:], pieces, len(samples), rate, tags)
+        except (OSError, av.FFmpegError) as error:
+            raise _write_error(path) from error
     return path
+
+
+def write_parts(
+    folder: Path, parts: Mapping[str, np.ndarray], rate: int, tags: Tags = NO_TAGS, suffix: str = "wav", gain: float = 1
+) -> list[Path]:
+    """Writes a file for each named signal, and adds that name to its title."""
+    files = []
+    for name, samples in parts.items():
+        sound = fit_format(Audio(samples, rate), suffix)
+        own_tags = tags.for_stem(name).for_excerpt(0, rate, sound.rate)
+        files.append(write_audio(folder / f"{name}.{suffix}", *sound, gain, own_tags))
+    return files
+
+
+def safe_gain(sounds: Iterable[Audio], suffix: str) -> float:
+    """The gain, at most 1, at which none of the sounds clips in that format. Float WAV never does."""
+    if suffix == "wav":
+        return 1.0
+    ceiling = _LOSSY_PEAK if suffix == "mp3" else 1 - 2**-23
+    return min([1.0, *(ceiling / (peak(fit_format(sound, suffix).samples) + 1e-30) for sound in sounds)])
+
+
+def check_fits(audio: Audio, suffix: str) -> None:
+    if suffix == "flac" and (len(audio.samples) > _FLAC_CHANNELS or audio.rate > 384_000):
+        raise SepdemoError(f"FLAC cannot hold {len(audio.samples)} channels at {audio.rate} Hz. Choose WAV.")
 
 
 def fit_format(audio: Audio, suffix: str) -> Audio:
@@ -45,8 +68,7 @@ def fit_format(audio: Audio, suffix: str) -> Audio:
             out[:, end : end + piece.shape[1]] = piece
             end += piece.shape[1]
         return Audio(out, new_rate)
-    if suffix == "flac" and (len(samples) > _FLAC_CHANNELS or rate > 384_000):
-        raise SepdemoError(f"FLAC cannot hold {len(samples)} channels at {rate} Hz. Choose WAV.")
+    check_fits(audio, suffix)
     return audio
 
 
@@ -60,9 +82,16 @@ def write_preview(path: Path, samples: np.ndarray, rate: int, gain: float) -> Pa
 
     A preview can be made again, so it is not synced to the disk.
     """
-    with _writing(path, preview_rate(rate), min(2, len(samples)), "WAV", "PCM_16", path) as write:
-        for piece in _as_stereo(Audio(samples, rate), preview_rate(rate)):
-            write(np.rint(piece * np.float32(32767 * gain)).clip(-32768, 32767).astype(np.int16))
+    try:
+        with (
+            path.open("wb") as file,
+            soundfile.SoundFile(file, "w", preview_rate(rate), min(2, len(samples)), "PCM_16", format="WAV") as sound,
+        ):
+            for piece in _as_stereo(Audio(samples, rate), preview_rate(rate)):
+                rounded = np.rint(piece * np.float32(32767 * gain)).clip(-32768, 32767).astype(np.int16)
+                sound.write(np.stack(list(rounded), 1))
+    except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
+        raise _write_error(path) from error
     return path
 
 
@@ -70,10 +99,6 @@ def read_preview(path: Path) -> Audio:
     """Memory-maps a preview. Its samples (channels, samples) stay 16-bit integers."""
     info = soundfile.info(path)
     return Audio(np.memmap(path, "<i2", "r", 44, (info.frames, info.channels)).T, info.samplerate)
-
-
-def write_parts(folder: Path, parts: Mapping[str, np.ndarray], rate: int, tags: Tags = NO_TAGS) -> list[Path]:
-    return [write_audio(folder / f"{name}.wav", part, rate, tags=tags.for_stem(name)) for name, part in parts.items()]
 
 
 def _as_stereo(audio: Audio, rate: int) -> Iterator[np.ndarray]:
@@ -86,22 +111,5 @@ def _as_stereo(audio: Audio, rate: int) -> Iterator[np.ndarray]:
     yield np.zeros((min(2, len(audio.samples)), remaining), np.float32)
 
 
-@contextmanager
-def _writing(
-    path: Path, rate: int, channels: int, container: str, subtype: str, reported_path: Path
-) -> Iterator[Callable[[np.ndarray], None]]:
-    """Yields a function that appends (channels, samples)."""
-
-    def write(samples: np.ndarray) -> None:
-        for start in range(0, samples.shape[1], _BLOCK):
-            sound.write(np.stack(list(samples[:, start : start + _BLOCK]), 1))
-
-    quality = {"compression_level": 0.1} if container == "MP3" else {}
-    try:
-        with (
-            path.open("wb") as file,
-            soundfile.SoundFile(file, "w", rate, channels, subtype, format=container, **quality) as sound,
-        ):
-            yield write
-    except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
-        raise SepdemoError(f"Cannot write {str(reported_path)!r}. Check that the disk has free space.") from error
+def _write_error(path: Path) -> SepdemoError:
+    return SepdemoError(f"Cannot write {str(path)!r}. Check that the disk has free space.")

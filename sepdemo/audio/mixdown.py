@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..core.files import atomic_path
-from .clip import Audio, peak
+from .clip import Audio
 from .decode import read_audio
-from .encode import fit_format, write_audio
+from .encode import fit_format, safe_gain, write_audio, write_parts
 from .scratch import blocks, zeros_like
-
-_LOSSY_PEAK = 0.9  # a decoder's output overshoots
+from .tags import read_tags
 
 
 def write_mixdown(path: Path, gains: Mapping[Path, float], start: float, end: float) -> float:
@@ -29,15 +28,15 @@ def write_mixdown(path: Path, gains: Mapping[Path, float], start: float, end: fl
     assert total is not None
     suffix = path.suffix[1:]
     sound = fit_format(Audio(total, rate), suffix)
-    gain = _safe_gain(sound.samples, suffix)
-    write_audio(path, *sound, gain)
+    tags = read_tags(file).for_stem("+".join(each.stem for each in gains), replacing=file.stem)
+    gain = safe_gain([sound], suffix)
+    write_audio(path, *sound, gain, tags.for_excerpt(first, rate, sound.rate))
     return gain
 
 
 def write_stem_archive(path: Path, files: Sequence[Path], suffix: str) -> float:
     """Writes the files to a ZIP archive in one format. They share one gain, so that they still add up to the mix."""
-    converted = (fit_format(read_audio(file, path.parent), suffix).samples for file in files if suffix != "wav")
-    gain = min((_safe_gain(samples, suffix) for samples in converted), default=1.0)
+    gain = safe_gain((read_audio(file, path.parent) for file in files), suffix)
     with (
         atomic_path(path) as temporary,
         zipfile.ZipFile(temporary, "w") as archive,
@@ -45,12 +44,7 @@ def write_stem_archive(path: Path, files: Sequence[Path], suffix: str) -> float:
     ):
         for file in files:
             if suffix != "wav":
-                sound = fit_format(read_audio(file, path.parent), suffix)
-                file = write_audio(Path(folder, file.name).with_suffix(f".{suffix}"), *sound, gain)
+                stem = read_audio(file, path.parent)
+                [file] = write_parts(Path(folder), {file.stem: stem.samples}, stem.rate, stem.tags, suffix, gain)
             archive.write(file, file.name)
     return gain
-
-
-def _safe_gain(samples: np.ndarray, suffix: str) -> float:
-    ceiling = {"wav": np.inf, "mp3": _LOSSY_PEAK}.get(suffix, 1 - 2**-23)
-    return min(1.0, ceiling / (peak(samples) + 1e-30))

@@ -12,7 +12,8 @@ from PIL import Image
 
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
-from ..audio.containers import decoder_options, open_container
+from ..audio.containers import decoder_options, open_container, start_time, video_streams
+from ..audio.timeline import RESTART
 from ..core.errors import SepdemoError
 from ..core.files import atomic_path
 from ..core.progress import Progress, no_progress, stop_if_cancelled
@@ -34,7 +35,13 @@ def duration(path: Path) -> float:
     """A video's length in seconds. A browser's recording declares none, so there the last packet's time is used."""
     with _opened(path) as (container, stream):
         ticks = stream.duration or max((packet.pts or 0 for packet in container.demux(stream)), default=0)
-        return float((ticks - (0 if stream.duration else stream.start_time or 0)) * (stream.time_base or 0))
+        ticks += (stream.start_time or 0) if stream.duration else 0
+        return float((ticks - _start_ticks(container, stream)) * (stream.time_base or 0))
+
+
+def _start_ticks(container: InputContainer, stream: av.VideoStream) -> int:
+    """The stream's time stamp at the start of the recording, which is earlier than its own if the sound leads."""
+    return round(start_time(container) / (stream.time_base or 1))
 
 
 def read_frames(path: Path, times: Sequence[float]) -> list[Image.Image]:
@@ -49,7 +56,7 @@ def read_frames(path: Path, times: Sequence[float]) -> list[Image.Image]:
 def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) -> av.VideoFrame | None:
     tick = stream.time_base or Fraction(1)
     shown = None
-    wanted = (stream.start_time or 0) + int(time / tick + 1e-6)
+    wanted = _start_ticks(container, stream) + int(time / tick + 1e-6)
     for earlier in (0, 2, 30):  # a stream with no index may seek to just past the key frame that it needs
         container.seek(max(0, wanted - int(earlier / tick)), stream=stream)
         for frame in container.decode(stream):
@@ -64,7 +71,7 @@ def _frame_at(container: InputContainer, stream: av.VideoStream, time: float) ->
 
 
 def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = no_progress) -> Path:
-    """Writes an MP4 of the video with `sound` in place of its own, starting where its own did."""
+    """Writes an MP4 of the video with `sound` in place of its own. That starts at the start of the recording."""
     length = max(duration(path), 1e-3)
     with (
         _opened(path) as (source, stream),
@@ -72,24 +79,25 @@ def with_sound(path: Path, sound: Audio, out: Path, progress: Progress = no_prog
         av.open(str(temporary), "w", "mp4", options={"movflags": "faststart"}) as target,
     ):
         copied = stream.codec_context.codec.canonical_name in _COPIED and source.format.name != "avi"
-        start = float((stream.start_time or 0) * (stream.time_base or 0))
-        old_sound = source.streams.best("audio")
-        lead = float((old_sound.start_time or 0) * (old_sound.time_base or 0)) - start if old_sound else 0
         rate = sound.rate if sound.rate in _SOUND_RATES else _SOUND_RATES[0]
         track = target.add_stream("aac", rate, layout="stereo", bit_rate=192_000)
         for packet in (_copy if copied else _encode)(source, stream, target):
             progress(min(1.0, max(0.0, float((packet.pts or 0) * (packet.time_base or 0)) / length)))
             stop_if_cancelled()
             target.mux(packet)
-        target.mux(track.encode(_sound_frame(sound, rate, lead)) + track.encode())
+        target.mux(track.encode(_sound_frame(sound, rate)) + track.encode())
     return out
 
 
 def _copy(source: InputContainer, stream: av.VideoStream, target: av.container.OutputContainer) -> Iterator[av.Packet]:
     copy = target.add_stream_from_template(stream, opaque=True)
-    start = stream.start_time or 0
+    start, following = _start_ticks(source, stream), None
     for packet in source.demux(stream):
         if packet.size and packet.pts is not None:
+            if packet.dts is not None:
+                if following is not None and (following - packet.dts) * (stream.time_base or 0) > RESTART:
+                    start -= following - packet.dts
+                following = packet.dts + (packet.duration or 1)
             packet.stream = copy
             packet.pts = packet.pts - start
             packet.dts = None if packet.dts is None else packet.dts - start
@@ -102,8 +110,10 @@ def _encode(
     video = target.add_stream("libx264", 30, options={"preset": "veryfast"})
     last = -1
     video.codec_context.time_base = Fraction(1, 1000)
-    start = float((stream.start_time or 0) * (stream.time_base or 0))
+    start = start_time(source)
     for frame in source.decode(stream):
+        if frame.time is not None and last / 1000 - (frame.time - start) > RESTART:
+            start = frame.time - last / 1000 - 1 / float(stream.average_rate or 30)
         picture = av.VideoFrame.from_image(_upright(frame))
         if last < 0:
             video.width, video.height = (side + side % 2 for side in (picture.width, picture.height))
@@ -114,11 +124,10 @@ def _encode(
     yield from video.encode()
 
 
-def _sound_frame(sound: Audio, rate: int, lead: float) -> av.AudioFrame:
-    """The whole sound as one stereo frame at `rate`, delayed by `lead` seconds."""
+def _sound_frame(sound: Audio, rate: int) -> av.AudioFrame:
+    """The whole sound as one stereo frame at `rate`."""
     pair = np.resize(to_stereo(sound.samples), (2, sound.samples.shape[1]))
-    shift = round(lead * rate)
-    pair = np.pad(resample(pair, sound.rate, rate), ((0, 0), (max(0, shift), 0)))[:, max(0, -shift) :]
+    pair = resample(pair, sound.rate, rate)
     frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(pair / np.abs(pair).max(initial=1)), "fltp", "stereo")
     frame.sample_rate, frame.pts = rate, 0
     return frame
@@ -143,8 +152,7 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         except av.FFmpegError as error:
             raise unknown from error
         with container:
-            covers = av.stream.Disposition.attached_pic
-            streams = [each for each in container.streams.video if each.codec_context and not each.disposition & covers]
+            streams = [each for each in video_streams(container) if each.codec_context]
             if not streams:
                 raise unknown
             check_size(streams[0].width, streams[0].height, repr(path.name))

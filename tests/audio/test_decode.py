@@ -1,11 +1,9 @@
-import io
 import struct
 
 import numpy as np
 import pytest
-import soundfile
 from conftest import tone
-from encoding import RATE, STEREO, encode
+from encoding import RATE, STEREO, encode, id3_with_cover, plain
 
 from sepdemo import SepdemoError
 from sepdemo.audio.decode import read_audio, to_audio
@@ -24,12 +22,6 @@ CODED = [
 ]
 
 
-def plain(kind, subtype=None, samples=STEREO, **options):
-    data = io.BytesIO()
-    soundfile.write(data, samples.T, RATE, subtype, format=kind, **options)
-    return data.getvalue()
-
-
 @pytest.fixture
 def read(tmp_path):
     def read_bytes(data, name="take.bin"):
@@ -40,12 +32,17 @@ def read(tmp_path):
 
 
 def assert_is_the_tones(audio, slack=0.1):
-    assert audio.rate == RATE
+    assert audio.rate == RATE and not audio.warnings
     assert audio.samples.dtype == np.float32
     assert audio.seconds == pytest.approx(3, abs=slack)
     for channel, original, hertz in zip(audio.samples, STEREO, (440, 660), strict=True):
         assert level(channel) == pytest.approx(level(original), abs=0.5)
         assert np.abs(np.fft.rfft(channel[RATE : 2 * RATE])).argmax() == hertz
+
+
+def assert_is_cut_off(audio):
+    [warning] = audio.warnings
+    assert 0.9 < audio.seconds < 2.6 and f"truncated: its sound breaks off after {audio.seconds:.1f} s" in warning
 
 
 @pytest.mark.parametrize(
@@ -86,15 +83,11 @@ def test_vorbis(read):
 
 
 def test_variable_bit_rate_mp3_with_cover_art(read):
-    def size(number):
-        return bytes(number >> shift & 127 for shift in (21, 14, 7, 0))
-
-    picture = b"\0image/png\0\3\0\x89PNG\r\n\x1a\n" + bytes(50000)
-    frame = b"APIC" + size(len(picture)) + b"\0\0" + picture
-    data = b"ID3\4\0\0" + size(len(frame)) + frame + plain("MP3", bitrate_mode="VARIABLE", compression_level=0.3)
+    data = id3_with_cover(b"\x89PNG\r\n\x1a\n" + bytes(50000)) + plain(
+        "MP3", bitrate_mode="VARIABLE", compression_level=0.3
+    )
     assert_is_the_tones(read(data))
-    with pytest.raises(SepdemoError, match="truncated"):
-        read(data[: 50000 + (len(data) - 50000) // 2])
+    assert_is_cut_off(read(data[: 50000 + (len(data) - 50000) // 2]))
 
 
 def test_joined_mp3s_are_read_to_the_end(read):
@@ -139,17 +132,19 @@ def test_float_above_full_scale_is_kept(read):
 
 
 @pytest.mark.parametrize("kind", ["WAV", "AIFF", "FLAC", "OGG", "MP3", "RF64", "W64"])
-def test_truncated_files_are_refused(read, kind):
+def test_truncated_files_give_what_is_there(read, kind):
     data = plain(kind)
-    with pytest.raises(SepdemoError, match="truncated"):
-        read(data[: len(data) * 2 // 3])
+    assert_is_cut_off(read(data[: len(data) * 3 // 4]))
 
 
 @pytest.mark.parametrize(("kind", "codec"), [entry for entry in CODED if entry[0] != "adts"])
-def test_truncated_containers_are_refused(read, kind, codec):
+def test_truncated_containers_give_what_is_there(read, kind, codec):
     data = encode(kind, codec)
-    with pytest.raises(SepdemoError, match="truncated"):
-        read(data[: len(data) // 2])
+    if kind in ("ipod", "mp4"):  # their index is at the end
+        with pytest.raises(SepdemoError, match="truncated"):
+            read(data[: len(data) // 2])
+    else:
+        assert_is_cut_off(read(data[: len(data) // 2]))
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 from conftest import tone
-from encoding import encode
+from encoding import STEREO, encode, stamped
 from PIL import Image
 
 from sepdemo import SepdemoError
@@ -118,7 +118,7 @@ def test_pixels(tmp_path, limit):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux holds a process to this cap.")
 def test_ten_hours_in_a_small_file_are_refused_under_a_memory_cap(tmp_path):
-    (tmp_path / "bomb.mka").write_bytes(encode("matroska", "flac").replace(b"00:00:03.", b"10:00:03."))
+    (tmp_path / "bomb.mka").write_bytes(stamped("matroska", "flac", [(1500 * n, STEREO) for n in range(25)]))
     script = """if True:
         import resource, sys
         resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
