@@ -40,6 +40,18 @@ MIGRATIONS = (
         contamination INTEGER NOT NULL, PRIMARY KEY (item, rater)
     )
     """,
+    # `digest` identifies a clip's samples, and stays empty for an older clip until it is next read. `opened` is
+    # highest for the clip that its owner opened last. `skipped` is a JSON list of sentences.
+    """
+    ALTER TABLE clips ADD digest TEXT NOT NULL DEFAULT '';
+    ALTER TABLE clips ADD opened INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE tests ADD skipped TEXT NOT NULL DEFAULT '[]';
+    CREATE TABLE notes (
+        clip TEXT NOT NULL REFERENCES clips ON DELETE CASCADE, start REAL NOT NULL, end REAL NOT NULL,
+        pitch INTEGER NOT NULL, instrument TEXT NOT NULL, confidence REAL NOT NULL, source TEXT NOT NULL,
+        PRIMARY KEY (clip, source, start, pitch, instrument)
+    )
+    """,
 )
 
 

@@ -1,6 +1,6 @@
 """Makes the excerpts of a listening test: eight seconds of each stem from each system, at one loudness."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,14 @@ from torchaudio.functional import loudness
 
 from ..audio.channels import to_stereo
 from ..audio.clip import Audio, resample
+from ..core.errors import SepdemoError
+from ..core.instruments import instrument_of, spoken_name
 from ..core.progress import Progress, stage
 from ..evaluation.comparison import Comparison, System
 from ..evaluation.metrics import si_sdr
+from ..evaluation.pairing import Stems
 from ..evaluation.pieces import Piece
+from ..separation.cascade import instruments_in
 from ..separation.pipeline import RESIDUAL
 from ..vision.scene import Scene
 
@@ -28,7 +32,7 @@ class Excerpt(NamedTuple):
     system: str
     start: float
     si_sdr: float | None
-    samples: np.ndarray  # (channels, samples) at RATE
+    samples: np.ndarray  # (2, samples) at RATE
 
 
 def make_excerpts(
@@ -38,22 +42,36 @@ def make_excerpts(
     scene: Scene | None,
     systems: Sequence[System],
     progress: Progress,
+    skip: Callable[[str, str], object] = lambda system, reason: None,
 ) -> Iterator[Excerpt]:
+    """Where a system does not suit the clip or one of its stems, `skip` gets its title and the reason."""
     comparison = Comparison(mix, truth, labels)
-    outputs = {}
+    outputs: dict[str, Stems] = {}
+    known = {system.title: instruments_in(system.model) for system in systems}
     for done, system in enumerate(sorted(systems, key=lambda system: system.mode != "none")):
         part = stage(progress, done / len(systems), (done + 1) / len(systems))
-        outputs[system.title] = comparison.run(system, scene if system.mode == "visual" else None, part)
+        try:
+            if system.mode == "visual" and scene is None:
+                raise SepdemoError("Mode visual needs a picture. Add one to the clip on the Annotate page.")
+            outputs[system.title] = comparison.run(system, scene if system.mode == "visual" else None, part)
+        except SepdemoError as error:
+            skip(system.title, str(error))
     true = truth.stems if truth else {}
     separated = dict.fromkeys(name for parts in outputs.values() for name in parts if name != RESIDUAL)
-    for stem in true or labels or separated:
-        versions = {title: parts.get(stem, np.zeros_like(mix.samples)) for title, parts in outputs.items()}
+    stems = list(true or labels or separated)
+    for title, parts in outputs.items():
+        if unknown := [stem for stem in stems if stem not in parts and instrument_of(stem) not in known[title]]:
+            skip(title, f"It has no stem for {', '.join(map(spoken_name, unknown))}.")
+    for stem in stems:
+        # A stem that a model knows and misses is rated, as the silence that it is.
+        able = [title for title, parts in outputs.items() if stem in parts or instrument_of(stem) in known[title]]
+        versions = {title: outputs[title].get(stem, np.zeros_like(mix.samples)) for title in able}
         guide = true[stem] if true else np.sum(list(versions.values()), 0)
-        if guide.any():
+        if versions and guide.any():
             span = _loudest_span(guide, mix.rate)
             versions |= {ANCHOR: mix.samples} | ({TRUTH: guide} if true else {})
             cuts = {title: samples[:, span] for title, samples in versions.items()}
-            for title, samples in _match_loudness(cuts, mix.rate).items():
+            for title, samples in match_loudness(cuts, mix.rate).items():
                 score = si_sdr(cuts[TRUTH], cuts[title]) if true and title != TRUTH else None
                 yield Excerpt(stem, title, span.start / mix.rate, score, samples)
 
@@ -66,12 +84,16 @@ def _loudest_span(samples: np.ndarray, rate: int) -> slice:
     return slice(start * rate, (start + SECONDS) * rate)
 
 
-def _match_loudness(cuts: Mapping[str, np.ndarray], rate: int) -> dict[str, np.ndarray]:
-    """Brings the cuts to one loudness by ITU-R BS.1770, with short fades. If one would clip, all are turned down."""
+def match_loudness(cuts: Mapping[str, np.ndarray], rate: int) -> dict[str, np.ndarray]:
+    """Brings the cuts to one loudness by ITU-R BS.1770, with short fades. If one would clip, all are turned down.
+
+    They come back in stereo. Mono plays from both speakers, so it has to be measured as two channels.
+    """
     matched = {}
     peak = max(float(np.abs(samples).max()) for samples in cuts.values())
     for title, samples in cuts.items():
         samples = resample(to_stereo(samples) / np.float32(peak), rate, RATE)
+        samples = np.broadcast_to(samples, (2, samples.shape[1]))
         cut_peak = float(np.abs(samples).max(initial=0)) + 1e-12  # the meter's filters clip, and its gate is absolute
         padded = np.pad(samples * (0.3 / cut_peak), ((0, 0), (0, max(0, RATE // 2 - samples.shape[1]))))
         measured = float(loudness(torch.from_numpy(padded), RATE).nan_to_num(-200)) + 20 * np.log10(cut_peak / 0.3)

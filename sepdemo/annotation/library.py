@@ -14,10 +14,11 @@ from ..audio.clip import Audio
 from ..audio.decode import read_audio
 from ..audio.encode import write_audio
 from ..audio.limits import AudioBudget
+from ..audio.scratch import blocks
 from ..core.errors import SepdemoError
 from ..core.files import atomic_path, disk_usage
 from ..evaluation.pieces import ACCOMPANIMENT, Piece, StemFile, read_piece
-from ..formats.annotations import Annotation, validate_annotation
+from ..formats.annotations import EDGES, Annotation, validate_annotation
 from . import quota
 from .database import data_folder, transaction
 
@@ -34,6 +35,29 @@ class Clip(NamedTuple):
 class Attachment(NamedTuple):
     path: Path
     detail: str  # the model behind an estimate, or a picture's time in seconds
+
+
+def digest_of(mix: Audio) -> str:
+    """Identifies a recording by its samples, so that an exported copy is known as the same clip."""
+    digest = hashlib.sha256(f"{mix.rate} {mix.samples.shape}".encode())
+    for block in blocks(mix.samples):
+        digest.update(mix.samples[:, block].T.tobytes())  # frame by frame, so the size of a block does not matter
+    return digest.hexdigest()
+
+
+def _after_gaps(each: Annotation, gaps: Iterable[tuple[float, float]]) -> Annotation:
+    """Moves a region past the silences, as (start, seconds), that now precede it. A box keeps its frame's time."""
+    start, end = each.start, each.end
+    for gap, seconds in () if each.picture else gaps:
+        start, end = start + seconds * (start >= gap), end + seconds * (end > gap or start >= gap)
+    return each.model_copy(update={"start": start, "end": end})
+
+
+def _identity(each: Annotation) -> tuple[object, ...]:
+    """What tells annotations apart in every format. Audacity's joins the label and the note on one line."""
+    text = " ".join((f"{each.label}: {each.note}" if each.note else each.label).split())
+    place = (getattr(each, name) for name in ("low_hz", "high_hz", "picture", *EDGES))
+    return (round(each.start, 3), round(each.end, 3), text, *place)
 
 
 class Library:
@@ -56,26 +80,73 @@ class Library:
         with transaction(self.folder) as db:
             return self._owned(db, clip)
 
-    def add_clip(self, file: Path, true_stems: Iterable[StemFile] = ()) -> Clip:
-        """Stores a recording and its true stems.
+    def clips_with(self, digest: str, seconds: float) -> list[Clip]:
+        """The clips whose samples have this digest, whatever their files are called. The oldest comes first."""
+        for clip in self.clips():
+            if abs(clip.seconds - seconds) < 0.01:
+                self.upgrade(clip.id)
+        with transaction(self.folder) as db:
+            query = "SELECT id, name, seconds, done FROM clips WHERE owner = ? AND digest = ? ORDER BY rowid"
+            return [Clip(*row) for row in db.execute(query, [self.owner, digest])]
 
-        The files are written first, so the database never names a partial one.
+    def upgrade(self, clip: str) -> None:
+        """Finishes the migration of a clip from database version 1, which takes decoding it.
+
+        Version 1 closed up any gap in a file's sound. The gaps are now kept, so the regions after one move with it.
+        """
+        pending = "SELECT 1 FROM clips WHERE id = ? AND digest = ''"
+        with transaction(self.folder) as db:
+            if not db.execute(pending, [self._owned(db, clip).id]).fetchone():
+                return
+        mix = read_audio(self.recording(clip), self.folder)
+        digest = digest_of(mix)
+        with transaction(self.folder) as db:
+            if mix.inserted and mix.seconds > self._owned(db, clip).seconds:
+                for key, fields in db.execute("SELECT id, fields FROM annotations WHERE clip = ?", [clip]).fetchall():
+                    moved = _after_gaps(Annotation.model_validate_json(fields), mix.inserted).model_dump_json()
+                    db.execute("UPDATE annotations SET fields = ? WHERE clip = ? AND id = ?", [moved, clip, key])
+            db.execute("UPDATE clips SET digest = ?, seconds = ? WHERE id = ?", [digest, mix.seconds, clip])
+
+    def last_opened(self) -> str | None:
+        with transaction(self.folder) as db:
+            query = "SELECT id FROM clips WHERE owner = ? AND opened ORDER BY opened DESC"
+            return next((clip for (clip,) in db.execute(query, [self.owner])), None)
+
+    def mark_opened(self, clip: str) -> None:
+        with transaction(self.folder) as db:
+            query = "UPDATE clips SET opened = 1 + (SELECT max(opened) FROM clips WHERE owner = ?) WHERE id = ?"
+            db.execute(query, [self.owner, self._owned(db, clip).id])
+
+    def add_clip(
+        self,
+        file: Path,
+        true_stems: Iterable[StemFile] = (),
+        name: str = "",
+        warn: Callable[[str], object] = lambda text: None,
+    ) -> Clip:
+        """Stores a recording and its true stems, under the file's name unless there is another.
+
+        The files are written first, so the database never names a partial one. `warn` gets each doubt about the file.
         """
         self.check_room(disk_usage(file).size)
         mix = read_audio(file, self.folder, AudioBudget())
+        for text in mix.warnings:
+            warn(text)
         stem_files = list(true_stems)
         truth = read_piece(stem_files, mix, AudioBudget("true stems")) if stem_files else None
         if truth:
             self.check_room(disk_usage(file).size + len(truth.sources()) * mix.samples.nbytes)
-        clip = Clip(secrets.token_hex(16), file.name.encode(errors="replace").decode(), mix.seconds, False)
+        clip = Clip(secrets.token_hex(16), (name or file.name).encode(errors="replace").decode(), mix.seconds, False)
+        digest = digest_of(mix)
         files = [("mix", "", self._store(clip.id, "", lambda path: shutil.copyfile(file, path)))]
         if truth:
             sources = zip([*truth.stems, ACCOMPANIMENT], truth.sources(), strict=False)
             files += [
-                ("truth", name, self._store_audio(clip.id, Audio(samples, mix.rate))) for name, samples in sources
+                ("truth", stem, self._store_audio(clip.id, Audio(samples, mix.rate))) for stem, samples in sources
             ]
         with transaction(self.folder) as db:
-            db.execute("INSERT INTO clips VALUES (?, ?, ?, ?, 0)", [clip.id, self.owner, clip.name, clip.seconds])
+            query = "INSERT INTO clips (id, owner, name, seconds, digest) VALUES (?, ?, ?, ?, ?)"
+            db.execute(query, [clip.id, self.owner, clip.name, clip.seconds, digest])
             db.executemany("INSERT INTO attachments VALUES (?, ?, ?, ?, '')", [(clip.id, *row) for row in files])
         return clip
 
@@ -160,9 +231,9 @@ class Library:
 
     def add(self, clip: str, annotations: Iterable[Annotation]) -> int:
         """Adds the annotations that the clip does not have yet, in one transaction. Returns how many those were."""
-        existing = set(self.annotations(clip).values())
-        new = {secrets.token_hex(8): each.model_dump() for each in annotations if each not in existing}
-        self.edit(clip, new)
+        existing = set(map(_identity, self.annotations(clip).values()))
+        new = {_identity(each): each for each in annotations if _identity(each) not in existing}
+        self.edit(clip, {secrets.token_hex(8): each.model_dump() for each in new.values()})
         return len(new)
 
     def _owned(self, db: sqlite3.Connection, clip: str) -> Clip:

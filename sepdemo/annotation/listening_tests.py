@@ -1,10 +1,11 @@
 """Creates, serves and deletes listening tests, and stores their ratings."""
 
 import hashlib
+import json
 import secrets
 import shutil
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,11 @@ from ..core.errors import SepdemoError
 from .database import transaction
 from .excerpts import RATE, Excerpt
 from .library import Library
-from .ratings import Rating, read_ratings
+from .ratings import BEST, WORST, Rating, read_ratings
 
 
 class Trial(NamedTuple):
-    """A rater's next excerpt and their progress. It does not say which system made the excerpt."""
+    """One of a rater's excerpts, and their progress. It does not say which system made the excerpt."""
 
     title: str
     done: int
@@ -25,10 +26,17 @@ class Trial(NamedTuple):
     item: str | None  # None once all are rated
     stem: str | None
     file: Path | None
+    place: int  # in this rater's order, from 0
+    scores: tuple[int, int] | None  # quality and contamination, if the rater has come back to it
 
 
-def create_test(library: Library, title: str, excerpts: Iterable[tuple[str, Excerpt]]) -> str:
-    """Stores excerpts, each with its clip's name, as a test. Returns its id, which is the secret in its link."""
+def create_test(
+    library: Library, title: str, excerpts: Iterable[tuple[str, Excerpt]], skipped: Sequence[str] = ()
+) -> str:
+    """Stores excerpts, each with its clip's name, as a test. Returns its id, which is the secret in its link.
+
+    `skipped` says what was left out, and why. It is read last, so making the excerpts may add to it.
+    """
     test = secrets.token_hex(16)
     rows = []
     size = 0
@@ -42,9 +50,11 @@ def create_test(library: Library, title: str, excerpts: Iterable[tuple[str, Exce
             file = write_preview(folder / f"{item}.wav", each.samples, RATE, 1).name
             rows.append((item, test, clip, each.stem, each.system, each.start, each.si_sdr, file))
         if not rows:
-            raise SepdemoError("No stem was found in those clips. Mark who plays, or choose other systems.")
+            advice = "There is nothing to rate in those clips. Mark who plays, or choose other systems."
+            raise SepdemoError(" ".join([advice, *skipped]))
         with transaction(library.folder) as db:
-            db.execute("INSERT INTO tests VALUES (?, ?, ?)", [test, library.owner, title.strip()[:200] or "Untitled"])
+            fields = [test, library.owner, title.strip()[:200] or "Untitled", json.dumps(list(skipped))]
+            db.execute("INSERT INTO tests (id, owner, title, skipped) VALUES (?, ?, ?, ?)", fields)
             db.executemany("INSERT INTO items VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -61,6 +71,13 @@ def own_tests(library: Library) -> dict[str, str]:
 
 def results(library: Library, test: str) -> list[Rating]:
     return read_ratings(library.folder, _owned(library, test))
+
+
+def skipped_pairings(library: Library, test: str) -> list[str]:
+    """A sentence for each pairing of a clip and a system that the test lacks."""
+    _owned(library, test)
+    with transaction(library.folder) as db:
+        return json.loads(db.execute("SELECT skipped FROM tests WHERE id = ?", [test]).fetchone()[0])
 
 
 def delete_test(library: Library, test: str) -> None:
@@ -80,30 +97,30 @@ def forget(library: Library) -> None:
         db.execute("DELETE FROM ratings WHERE rater = ?", [library.owner])
 
 
-def next_trial(rater: Library, test: str) -> Trial:
-    """The next excerpt to rate. Each rater has an order of their own, which stays the same when they come back."""
+def next_trial(rater: Library, test: str, place: int | None = None) -> Trial:
+    """The first excerpt that the rater has not rated, or the one at an earlier `place`.
+
+    Each rater has an order of their own, which stays the same when they come back.
+    """
     with transaction(rater.folder) as db:
         title = _title(db, test)
-        query = """SELECT id, stem, file, rater IS NOT NULL AS rated FROM items
+        query = """SELECT id, stem, file, quality, contamination FROM items
             LEFT JOIN ratings ON item = id AND rater = ? WHERE test = ?"""
         items = db.execute(query, [rater.owner, test]).fetchall()
-    left = [item for item in items if not item["rated"]]
-    if not left:
-        return Trial(title, len(items), len(items), None, None, None)
-    item = min(left, key=lambda item: hashlib.sha256(f"{rater.owner}{item['id']}".encode()).digest())
-    return Trial(
-        title,
-        len(items) - len(left),
-        len(items),
-        item["id"],
-        item["stem"],
-        rater.folder / "tests" / test / item["file"],
-    )
+    items.sort(key=lambda item: hashlib.sha256(f"{rater.owner}{item['id']}".encode()).digest())
+    left = [number for number, item in enumerate(items) if item["quality"] is None]
+    first, done = min(left, default=len(items)), len(items) - len(left)
+    place = place if type(place) is int and 0 <= place < first else first
+    if place == len(items):
+        return Trial(title, done, len(items), None, None, None, place, None)
+    item, stem, file, quality, contamination = items[place]
+    scores = None if quality is None else (quality, contamination)
+    return Trial(title, done, len(items), item, stem, rater.folder / "tests" / test / file, place, scores)
 
 
 def rate(rater: Library, test: str, item: str, quality: int, contamination: int) -> None:
-    if not all(type(score) is int and 1 <= score <= 5 for score in (quality, contamination)):
-        raise SepdemoError("A score is missing. Give both quality and contamination, from 1 to 5.")
+    if not all(type(score) is int and WORST <= score <= BEST for score in (quality, contamination)):
+        raise SepdemoError("A score is missing. Give both quality and isolation, from 1 to 5.")
     with transaction(rater.folder) as db:
         _title(db, test)
         query = "INSERT OR REPLACE INTO ratings SELECT id, ?, ?, ? FROM items WHERE id = ? AND test = ?"

@@ -10,6 +10,8 @@ from .database import transaction
 
 MAX_TEXT_MB = 50  # apart from the files, so that a visitor with no room for clips can still annotate
 
+_NOTE_BYTES = 150  # for a row and its entry in the index
+
 
 def check_room(folder: Path, owner: str, wanted: int) -> None:
     """Refuses to store `wanted` more bytes of files if that would pass the visitor's or the server's limit."""
@@ -28,7 +30,8 @@ def check_room(folder: Path, owner: str, wanted: int) -> None:
 
 def text_size(db: sqlite3.Connection, owner: str) -> int:
     query = "SELECT total(length(CAST(fields AS BLOB))) FROM annotations JOIN clips ON clip = clips.id WHERE owner = ?"
-    return int(db.execute(query, [owner]).fetchone()[0])
+    notes = "SELECT count(*) FROM notes JOIN clips ON clip = clips.id WHERE owner = ?"
+    return int(db.execute(query, [owner]).fetchone()[0] + _NOTE_BYTES * db.execute(notes, [owner]).fetchone()[0])
 
 
 def check_text(before: int, after: int) -> None:

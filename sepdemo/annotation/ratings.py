@@ -13,6 +13,9 @@ from .database import transaction
 from .excerpts import TRUTH
 
 SCALES = ("quality", "contamination")
+# The paper scores contamination with 5 for none, which reads the wrong way round. People see it as isolation.
+SCALE_TITLES = {"quality": "Quality", "contamination": "Isolation"}
+WORST, BEST = 1, 5
 
 _MIN_TRUSTED_MEAN = 3.5  # a rater who gives the hidden true stems less, on either scale, is flagged
 
@@ -33,6 +36,14 @@ class Rating(NamedTuple):
 class OpinionScore(NamedTuple):
     mean: float
     margin: float | None  # of the 95% confidence interval, by Student's t
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The confidence interval within the scale. None if the ratings are too few or too alike to give one."""
+        if not self.margin:
+            return None
+        ends = (max(WORST, self.mean - self.margin), min(BEST, self.mean + self.margin))
+        return None if ends == (WORST, BEST) else ends
 
 
 class SystemRatings(NamedTuple):

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 from plotly import graph_objects as go
 
-from ..annotation.ratings import SCALES, Rating
+from ..annotation.ratings import SCALE_TITLES, SCALES, Rating
 from .style import GRID, blank
 
 
@@ -25,7 +25,7 @@ def opinion_against_si_sdr(ratings: Sequence[Rating]) -> go.Figure:
             hovertext=[escape(title) for title, _ in excerpts],
             mode="markers",
             marker={"color": colour, "symbol": symbol, "size": 10},
-            name=scale.capitalize(),
+            name=SCALE_TITLES[scale],
         )
     figure.update_xaxes(title="SI-SDR (dB)", **GRID)
     return figure.update_yaxes(title="Mean opinion", range=[0.8, 5.2], **GRID).update_layout(height=320)

@@ -14,16 +14,18 @@ from conftest import EXAMPLES, ROOT, tone
 from torchaudio.functional import loudness
 
 from sepdemo import SepdemoError, zoo
-from sepdemo.annotation import database, listening_tests
-from sepdemo.annotation.excerpts import RATE, TRUTH, Excerpt, make_excerpts
-from sepdemo.annotation.library import Library
-from sepdemo.annotation.ratings import mean_opinion_scores
-from sepdemo.audio.clip import Audio
+from sepdemo.annotation import database, listening_tests, note_corrections
+from sepdemo.annotation.excerpts import RATE, TRUTH, Excerpt, make_excerpts, match_loudness
+from sepdemo.annotation.library import Library, digest_of
+from sepdemo.annotation.ratings import OpinionScore, mean_opinion_scores
+from sepdemo.audio.clip import Audio, FileAudio
 from sepdemo.audio.encode import write_audio
+from sepdemo.audio.tags import NO_TAGS
 from sepdemo.cli import main
 from sepdemo.evaluation.comparison import System
 from sepdemo.evaluation.pieces import guess_stem
 from sepdemo.formats.annotations import Annotation
+from sepdemo.formats.notes import Note
 from sepdemo.training.synthesis.corpus import load_stems
 
 DUO = EXAMPLES / "violin_and_cello"
@@ -55,6 +57,24 @@ def test_version_1_opens_whole(mine):
         ("Mix", 1, 2)
     ]
     assert listening_tests.next_trial(mine, test).file.is_file()
+    assert listening_tests.skipped_pairings(mine, test) == [] and mine.last_opened() is None
+    assert mine.clips_with(digest_of(mine.read(clip.id)[0]), clip.seconds) == [clip]
+    assert note_corrections.all_notes(mine, clip.id) == []
+    note_corrections.correct(mine, clip.id, (), [Note(0, 0.02, 72, "flute")])
+    assert note_corrections.corrections(mine, clip.id) == [Note(0, 0.02, 72, "flute", 1, "person")]
+    with closing(sqlite3.connect(mine.folder / database.FILE)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+
+
+def test_regions_from_version_1_move_once_with_a_gap_that_is_now_kept(mine, monkeypatch):
+    shutil.copytree(ROOT / "tests" / "data_version_1", mine.folder)
+    (clip,) = mine.clips()
+    late = FileAudio.of(Audio(tone(seconds=clip.seconds + 0.5)[None], 16000), (), NO_TAGS, [(0, 0.5)])
+    monkeypatch.setattr("sepdemo.annotation.library.read_audio", lambda *given: late)
+    for _ in range(2):
+        mine.upgrade(clip.id)
+    assert [(each.start, each.end) for each in mine.annotations(clip.id).values()] == [(0.5, 0.52), (0, 0)]
+    assert mine.clip(clip.id).seconds == late.seconds
 
 
 def test_a_migration_is_all_or_nothing_and_a_newer_file_is_refused(mine, clip, monkeypatch):
@@ -101,6 +121,8 @@ def test_another_visitor_reaches_nothing(mine, clip):
     other, test = Library.of("b" * 64), make_test(mine)
     assert other.clips() == [] and listening_tests.own_tests(other) == {}
     attempts = [other.annotations, other.recording, other.delete_clip, lambda key: other.edit(key, {"x": FLUTE})]
+    attempts += [lambda key: note_corrections.all_notes(other, key), other.mark_opened, other.upgrade]
+    attempts += [lambda key: note_corrections.correct(other, key, (), [Note(0, 1, 60, "flute")])]
     attempts += [lambda key: other.mark_done(key, True), lambda key: other.keep_estimates(key, {}, "")]
     attempts += [
         lambda key, each=each: each(other, test) for each in (listening_tests.results, listening_tests.delete_test)
@@ -128,14 +150,31 @@ def test_raters_have_their_own_orders_and_a_careless_one_is_flagged(mine):
     verdict = mean_opinion_scores(ratings)["a"]
     assert (verdict.ratings, verdict.raters, verdict.contamination) == (3, 3, (5, 0))
     assert verdict.quality == pytest.approx((11 / 3, 4.303 * (7 / 9) ** 0.5), abs=0.001)
+    assert [OpinionScore(3.5, margin).interval for margin in (19.06, 2, 0, None)] == [None, (1.5, 5), None, None]
+
+    first = listening_tests.next_trial(rater, test, 0)
+    assert (first.item, first.scores, first.done) == (order[0], (2, 5), 8)
+    listening_tests.rate(rater, test, first.item, 3, 1)
+    assert (
+        listening_tests.next_trial(rater, test, 0).scores == (3, 1) and len(listening_tests.results(mine, test)) == 24
+    )
+    assert listening_tests.next_trial(Library.of("e" * 64), test, 5).place == 0  # there is no way ahead
 
 
-def test_excerpts_are_eight_seconds_at_one_loudness(duo):
-    excerpts = list(make_excerpts(duo.mix, duo, [], None, [System(zoo.load("chamber"), "labels")], lambda done: None))
+def test_excerpts_are_eight_seconds_at_one_loudness_and_unsuited_systems_are_skipped(duo):
+    pairs, skipped = [("song", "labels"), ("chamber", "labels"), ("chamber", "visual")], {}
+    systems = [System(zoo.load(name), mode) for name, mode in pairs]
+    excerpts = list(make_excerpts(duo.mix, duo, [], None, systems, lambda done: None, skipped.__setitem__))
+    assert list(skipped) == ["song, labels", "chamber, visual"] and "needs a picture" in skipped["chamber, visual"]
     assert [each.system for each in excerpts] == ["chamber, labels", "Mix", TRUTH] * 2
     assert {each.samples.shape for each in excerpts} == {(2, 8 * RATE)}
     levels = [float(loudness(torch.from_numpy(each.samples), RATE)) for each in excerpts]
     assert np.ptp(levels) < 0.2 and excerpts[0].si_sdr > excerpts[1].si_sdr + 8
+
+
+def test_mono_plays_as_loud_as_stereo():
+    mono, stereo = (match_loudness({"": np.tile(tone(), (count, 1))}, 16000)[""] for count in (1, 2))
+    np.testing.assert_allclose(mono, stereo, atol=1e-5)
 
 
 def test_the_export_is_a_data_set_in_which_estimates_are_not_the_truth(mine, clip, tmp_path, duo, capsys, monkeypatch):

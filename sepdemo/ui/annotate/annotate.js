@@ -44,17 +44,41 @@ editBoxes(
 );
 one(".sep-views").addEventListener("focusin", ({ target }) => target.dataset.player && select(target.dataset.player));
 
-async function refresh({ wanted = clip?.id, undoable = false } = {}) {
+// Stems, notes and scores show only under the clip that they came from, even if they arrive after it was left.
+const resultRule = document.head.appendChild(make("style"));
+const showResultOf = (id) => (resultRule.textContent = `#annotated-result:not(:has([data-result-of="${id}"])) { display: none; }`);
+showResultOf("");
+
+// Each tab returns to its own clip after a reload. A new one opens the clip that the server saw last.
+function tabsClip(id) {
+  try {
+    return id ? sessionStorage.setItem("sepdemo-clip", id) : sessionStorage.getItem("sepdemo-clip");
+  } catch {
+    return null;
+  }
+}
+
+let [refreshes, opening] = [0, null]; // a refresh that names no clip must not cancel a change of clip
+async function refresh({ wanted = opening ?? clip?.id ?? tabsClip(), undoable = false } = {}) {
+  const number = ++refreshes;
+  opening = wanted;
   await saving;
-  ({ clips } = await ask("clips"));
+  const listed = await ask("clips");
   announceWorkChanged();
-  const entry = clips.find(({ id }) => id === wanted) ?? clips.find(({ done }) => !done) ?? clips[0];
+  const withId = (id) => listed.clips.find((each) => each.id === id);
+  const entry = withId(wanted) ?? withId(listed.last) ?? listed.clips.find(({ done }) => !done) ?? listed.clips[0];
   const opened = entry && (await ask("open", { clip: entry.id }));
+  if (number !== refreshes) return;
   if (unsaved) return refresh({ wanted, undoable }); // or the edit just made would vanish from the page
+  [clips, opening] = [listed.clips, null];
+  edits.keep((step) => withId(step.clip));
   const same = entry && entry.id === clip?.id;
   clip = entry ? { ...entry, ...opened } : null;
   if (!same) {
     transport?.close();
+    document.getElementById("annotated")?.sepPlayer?.pause();
+    showResultOf(clip?.id ?? "");
+    if (clip) tabsClip(clip.id);
     selected = null;
     marks = clip && new Marks(clip.id, show);
     transport = clip && new Transport(clip.format, () => (transport.pause(), say("The audio cannot be fetched. Reload the page.", true)));
@@ -78,6 +102,8 @@ function show() {
   one(".sep-count").textContent = `Clip ${clips.findIndex(({ id }) => id === clip.id) + 1} of ${clips.length}, ${done} done`;
   Object.assign(one("progress"), { max: clips.length, value: done });
   one("[value=done]").ariaPressed = Boolean(clip.done);
+  for (const way of ["undo", "redo"]) one(`[value=${way}]`).disabled = !edits.next(way);
+  one("[value=proposeAll]").hidden = clips.length < 2;
   one("[value=frame]").hidden = !clip.video;
   one("[value=acceptAll]").hidden = entries.every(([, { accepted }]) => accepted);
   timeline.show(entries.filter(([, { picture }]) => !picture), selected, colourOf);
@@ -114,6 +140,7 @@ function follow() {
   cancelAnimationFrame(frame);
   if (!transport) return;
   timeline.follow(seconds(), transport.playing);
+  one(".sep-clock").textContent = `${seconds().toFixed(2)} / ${clip.seconds.toFixed(2)} s`;
   one("[value=play]").textContent = transport.playing ? "Pause" : "Play";
   if (transport.playing) frame = requestAnimationFrame(follow);
 }
@@ -133,8 +160,24 @@ async function work(action, details = {}) {
 
 async function fetchFile(action, details) {
   await saving;
-  const { address, name } = await ask(action, details);
+  const { address, name, remark } = await ask(action, details);
+  say(remark ?? "");
   make("a", { href: address, download: name }).click();
+}
+
+// An edit is undone or redone on its own clip, so that it can be seen.
+async function travel(way) {
+  const wanted = edits.next(way)?.clip;
+  if (wanted && wanted !== clip.id) await refresh({ wanted });
+  if (edits.next(way)?.clip === clip?.id) marks.travel(way);
+}
+
+async function toggleDone() {
+  const { id, name, done } = clip;
+  const unreviewed = Object.values(marks.all).filter(({ accepted }) => !accepted).length;
+  await ask("done", { clip: id, done: !done });
+  await step(done ? 0 : 1);
+  if (!done && unreviewed) say(`Unreviewed proposals in ${name}: ${unreviewed}. The data set keeps them apart from its labels.`);
 }
 
 const step = (by) => refresh({ wanted: clips[clamp(clips.findIndex(({ id }) => id === clip.id) + by, 0, clips.length - 1)].id });
@@ -146,15 +189,17 @@ const ACTIONS = {
   zoomIn: () => timeline.zoom(0.5, seconds()),
   zoomOut: () => timeline.zoom(2, seconds()),
   region: () => add(rounded({ start: seconds(), end: Math.min(clip.seconds, seconds() + timeline.width / 10) })),
-  undo: () => marks.undo(),
+  undo: () => travel("undo"),
+  redo: () => travel("redo"),
   remove: () => marks.all[selected] && marks.edit({ [selected]: null }),
   accept: () => accept([selected]),
-  acceptAll: () => accept(Object.keys(marks.all)),
+  acceptAll: () => accept(Object.keys(marks.all).filter((id) => !marks.all[id].accepted)),
   previous: () => step(-1),
   next: () => step(1),
-  done: () => ask("done", { clip: clip.id, done: !clip.done }).then(() => step(clip.done ? 0 : 1)),
+  done: toggleDone,
   adopt: () => work("adopt"),
   propose: () => work("propose"),
+  proposeAll: () => work("propose_all"),
   separate: () => work("separate"),
   frame: () => work("frame", { time: seconds() }),
   query: () => work("query", { start: marks.all[selected].start, end: marks.all[selected].end }),
@@ -175,14 +220,14 @@ document.addEventListener("pointerdown", ({ target }) => (clicked = target.close
 document.addEventListener("keydown", (event) => {
   const { key, target, ctrlKey, metaKey, altKey } = event;
   if (key === "Tab") clicked = null;
-  if (!clip || !element.offsetParent || event.defaultPrevented || target.closest("#annotated")) return;
+  if (!clip || !element.offsetParent || event.defaultPrevented || target.closest("#annotated-result")) return;
   if (key === "Enter" && target.matches("fieldset input")) return one(`[data-id="${CSS.escape(selected)}"]`)?.focus({ preventScroll: true });
   if (target.matches("textarea, select, input:not([type=range])")) return;
   if ([" ", "Enter"].includes(key) && target !== clicked && target.matches("button, summary, a")) return;
-  const action = ctrlKey || metaKey ? key === "z" && "undo" : !altKey && KEYS[key];
+  const action = ctrlKey || metaKey ? EditHistory.wayOf(event) : !altKey && KEYS[key];
   if (!action) return;
   event.preventDefault();
-  ACTIONS[action]();
+  told(ACTIONS[action])();
 });
 
 element.addEventListener("input", ({ target: { name, value } }) => {
@@ -206,9 +251,15 @@ element.addEventListener("change", told(async ({ target }) => {
   return work(target.name, { files, clip: id });
 }));
 
-document.addEventListener("sep-worked", told(({ detail }) => refresh({ wanted: detail || clip?.id, undoable: true })));
+document.addEventListener("sep-worked", told(({ detail }) => refresh({ wanted: detail || undefined, undoable: true })));
 document.addEventListener("sep-play", ({ detail }) => detail !== element && transport?.pause());
 element.addEventListener("sep-stale", told(() => refresh()));
 // Another tab may have edited the same clip.
 document.addEventListener("visibilitychange", told(() => !document.hidden && element.offsetParent && refresh()));
-new IntersectionObserver(told(([{ isIntersecting }]) => isIntersecting && !clip && refresh())).observe(element);
+// The page was opened or left. Meanwhile, a corrected note on another page may have added a clip.
+let shown = false;
+new ResizeObserver(told(() => {
+  if (shown === Boolean(element.offsetParent)) return;
+  shown = !shown;
+  return shown ? refresh() : (transport?.pause(), follow());
+})).observe(element);

@@ -1,13 +1,10 @@
 """Answers the Annotate page's quick requests, which skip the queue: opening, editing, exporting and deleting clips."""
 
-import base64
 import functools
 import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
-
-import soundfile
 
 from ...annotation import listening_tests
 from ...annotation.dataset import safe_name, write_dataset
@@ -26,6 +23,7 @@ from ..shared.lru_cache import LruCache
 from ..shared.script_requests import Actions, request_panel
 from ..shared.served_files import ServedFiles
 from ..shared.views import render
+from .inline_files import inline_file, preview_format
 
 _MAX_SERVED = 500
 
@@ -33,7 +31,7 @@ _MAX_SERVED = 500
 class AnnotationRequests:
     def __init__(self) -> None:
         actions: Actions = {
-            "clips": lambda library: {"clips": [clip._asdict() for clip in library.clips()]},
+            "clips": _clips,
             "open": self._open,
             "spectrogram": self._spectrogram,
             "edit": lambda library, clip, changes: library.edit(clip, changes),
@@ -46,6 +44,8 @@ class AnnotationRequests:
         scripts = [
             "player/transport.js",
             "shared/boxes.js",
+            "annotate/history.js",
+            "annotate/saving.js",
             "annotate/annotations.js",
             "annotate/timeline.js",
             "annotate/annotate.js",
@@ -70,9 +70,10 @@ class AnnotationRequests:
         return path
 
     def _open(self, library: Library, clip: str) -> dict[str, Any]:
+        library.upgrade(clip)
+        library.mark_opened(clip)
         preview = self._preview(library, clip)
         served = self._served(clip)
-        info = soundfile.info(preview)
         pictures = [
             {
                 "name": name,
@@ -82,9 +83,10 @@ class AnnotationRequests:
             for name, (path, detail) in library.attachments(clip, "picture").items()
         ]
         return {
+            "seconds": library.clip(clip).seconds,
             "annotations": {key: each.model_dump() for key, each in library.annotations(clip).items()},
             "audio": served.publish(preview),
-            "format": {"rate": info.samplerate, "channels": info.channels, "length": info.frames},
+            "format": preview_format(preview),
             "ticks": list(_spectrograms(preview).ticks.items()),
             "pictures": pictures,
             "video": is_video(library.recording(clip)),
@@ -97,7 +99,7 @@ class AnnotationRequests:
         samples = samples[:, first : first + max(1, round((end - start) * rate))]
         with tempfile.TemporaryDirectory() as scratch:
             picture = _spectrograms(preview).draw(samples, Path(scratch, "view.png")).read_bytes()
-        return {"address": f"data:image/png;base64,{base64.b64encode(picture).decode()}"}
+        return {"address": inline_file(picture, "image/png")}
 
     def _labels(self, library: Library, clip: str, suffix: str) -> dict[str, str]:
         entry = library.clip(clip)
@@ -106,7 +108,9 @@ class AnnotationRequests:
             raise SepdemoError(f"There is no such format. Choose from: {', '.join(SUFFIXES)}.")
         file = self._served(clip).new_folder("labels") / f"{safe_name(entry.name)}.{suffix}"
         file.write_bytes(encode_label_file(suffix, annotations, entry.name, entry.seconds))
-        return {"address": self._served(clip).publish(file), "name": file.name}
+        unreviewed = sum(not each.accepted for each in annotations)
+        remark = f"Unreviewed proposals in the file, marked as a model's: {unreviewed}." if unreviewed else ""
+        return {"address": self._served(clip).publish(file), "name": file.name, "remark": remark}
 
     def _dataset(self, library: Library) -> dict[str, str]:
         served = self._served(library.owner)
@@ -126,6 +130,10 @@ class AnnotationRequests:
     def _clear(self, *keys: str) -> None:
         for key in keys:
             self._served_by_key.drop(key)
+
+
+def _clips(library: Library) -> dict[str, Any]:
+    return {"clips": [clip._asdict() for clip in library.clips()], "last": library.last_opened()}
 
 
 @functools.lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import gradio as gr
 
 from ... import zoo
+from ...annotation.dataset_import import import_dataset
 from ...annotation.library import Library
 from ...annotation.proposals import propose_regions
 from ...audio.clip import Audio
@@ -31,7 +32,7 @@ from ..shared.clip_panel import ClipPanel
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
 from ..shared.script_requests import Actions, dispatch
 from ..shared.served_files import ServedFiles
-from ..shared.views import message, panel, scores_view, storage_warning
+from ..shared.views import message, panel, render, scores_view, storage_warning
 from .annotation_requests import AnnotationRequests
 
 
@@ -39,7 +40,7 @@ class _Outcome(NamedTuple):
     text: str
     kind: str = "note"
     clip: str = ""  # to open
-    job: Job | None = None
+    job: Job | None = None  # of the clip that the request names
 
 
 def model_picker() -> gr.Dropdown:
@@ -56,24 +57,28 @@ class AnnotatePage:
             stop = gr.Button("Cancel the task", size="sm", scale=0, min_width=130)
         editor = AnnotationRequests().panel
         self._opened = gr.Textbox(visible=False)
-        self._stems = mixer_panel("annotated")
-        self._scores = panel("annotated-scores")
+        with gr.Column(elem_id="annotated-result"):  # annotate.js shows it only under the clip that it names
+            self._stems = mixer_panel("annotated")
+            self._scores = panel("annotated-scores")
         inputs = {*clip.inputs, model}
         outputs = [self._status, self._opened, self._stems, self._scores]
         options = {"trigger_mode": "multiple", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         worked = "clip => { document.dispatchEvent(new CustomEvent('sep-worked', { detail: clip })); }"
         run = editor.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
         run.then(None, self._opened, js=worked, **PRIVATE)
-        stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
+        stopped = stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
+        stopped.then(None, js=f"() => ({worked})('')", **PRIVATE)  # part of a batch may have been saved
 
     def _work(self, values: Values, event: gr.EventData, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         actions: Actions = {
             "add": self._add,
             "adopt": functools.partial(self._add_current, values),
             "import": self._import,
+            "restore": self._restore,
             "picture": self._picture,
             "frame": _frame,
             "propose": _propose,
+            "propose_all": _propose_all,
             "separate": _separate,
             "query": _query,
         }
@@ -83,7 +88,8 @@ class AnnotatePage:
             shown: Values = {self._status: message(outcome.text, outcome.kind), self._opened: outcome.clip}
             if job := outcome.job:
                 shown[self._stems] = StemsView(job, ServedFiles(self._stems)).finish(job)
-                shown[self._scores] = scores_view(job.scores(bss=False), job.mode, bss=False)
+                scores = scores_view(job.scores(bss=False), job.mode, bss=False)
+                shown[self._scores] = scores + render("annotate/result_of.html", clip=event._data["clip"])
             return shown
         except SepdemoError as error:
             return {self._status: message(str(error), "error"), self._opened: ""}
@@ -97,11 +103,11 @@ class AnnotatePage:
         return paths
 
     def _add(self, library: Library, files: Any, report: Report) -> _Outcome:
-        added, problems = [], []
+        added, problems = [], list[str]()
         for done, file in enumerate(self._uploaded(files)):
             report(done / len(files), "Adding clips")
             try:
-                added.append(library.add_clip(file).id)
+                added.append(library.add_clip(file, warn=problems.append).id)
             except SepdemoError as error:
                 problems.append(str(error))
         text = " ".join([f"Added {len(added)} of {len(files)} clips.", *problems])
@@ -124,6 +130,13 @@ class AnnotatePage:
                 f"{text} It was read as {found.code_page}; if letters look wrong, save it as UTF-8.", "warning"
             )
         return _Outcome(text)
+
+    def _restore(self, library: Library, files: Any, report: Report) -> _Outcome:
+        added, merged, problems = import_dataset(library, self._uploaded(files)[0], cache_folder(), report)
+        text = f"Imported {_counted(len(added), 'clip')}."
+        if merged:
+            text += f" You had {len(merged)} already, which got only the annotations that they lacked."
+        return _Outcome(" ".join([text, *problems]), "warning" if problems else "note", [*added, *merged, ""][0])
 
     def _picture(self, library: Library, clip: str, files: Any, report: Report) -> _Outcome:
         return [_add_view(library, clip, read_view(file, 0), 0, report) for file in self._uploaded(files)][-1]
@@ -157,6 +170,31 @@ def _run(library: Library, clip: str, model: str, hints: Hints, report: Report) 
 
 def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcome:
     job = _run(library, clip, model, Hints(), report)
+    count = _counted(_replace_proposals(library, clip, job), "region")
+    return _Outcome(f"{job.result.model} proposed {count} in {job.file_name}. Accept or correct them.")
+
+
+def _propose_all(library: Library, model: str, report: Report) -> _Outcome:
+    """Proposes regions in every clip that is not done. Each clip's are saved at once, so a cancel keeps them."""
+    clips = [clip for clip in library.clips() if not clip.done]
+    if not clips:
+        raise SepdemoError("Every clip is done, so nothing was proposed. Press Done again to reopen a clip.")
+    counts, problems = [], []
+    for number, clip in enumerate(clips):
+
+        def part(done: float, label: str, number: int = number) -> None:
+            report((number + done) / len(clips), f"Clip {number + 1} of {len(clips)}")
+
+        try:
+            counts.append(_replace_proposals(library, clip.id, _run(library, clip.id, model, Hints(), part)))
+        except SepdemoError as error:
+            problems.append(f"Skipped {clip.name}. {error}")
+    text = f"Proposed {_counted(sum(counts), 'region')} in {_counted(len(counts), 'clip')}. Accept or correct them."
+    return _Outcome(" ".join([text, *problems]), "warning" if problems else "note")
+
+
+def _replace_proposals(library: Library, clip: str, job: Job) -> int:
+    """Returns the number of new proposals. There are none where a region has been settled."""
     regions = {key: each for key, each in library.annotations(clip).items() if not each.picture}
     library.edit(clip, {key: None for key, each in regions.items() if not each.accepted})
     settled = [each for each in regions.values() if each.accepted]
@@ -165,9 +203,7 @@ def _propose(library: Library, clip: str, model: str, report: Report) -> _Outcom
         for each in propose_regions(job.result.stems, job.mix)
         if not any(old.label == each.label and old.start < each.end and each.start < old.end for old in settled)
     ]
-    return _Outcome(
-        f"{job.result.model} proposed {_counted(library.add(clip, proposals), 'region')}. Accept or correct them."
-    )
+    return library.add(clip, proposals)
 
 
 def _separate(library: Library, clip: str, model: str, report: Report) -> _Outcome:
@@ -182,7 +218,7 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
         library.keep_estimates(clip, stems, job.result.model)
     except SepdemoError as error:
         return _Outcome(f"The stems are below, but are not stored with the clip. {error}", "warning", job=job)
-    text = f"Separated with {_counted(len(regions), 'region')}."
+    text = f"Separated {job.file_name} with {_counted(len(regions), 'region')}."
     if len(spans) > len(regions):
         text += f" Left out {len(spans) - len(regions)} that nobody has accepted, or that name no instrument."
     return _Outcome(text, job=job)
@@ -191,7 +227,9 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
 def _query(library: Library, clip: str, start: float, end: float, model: str, report: Report) -> _Outcome:
     span = Span(start, min(end, library.clip(clip).seconds))
     job = _run(library, clip, model, Hints("query", query=Query((span,))), report)
-    return _Outcome(f"Separated what sounds like the region from {start:.1f} to {end:.1f} s.", job=job)
+    return _Outcome(
+        f"Separated what sounds like the region from {start:.1f} to {end:.1f} s of {job.file_name}.", job=job
+    )
 
 
 def _counted(number: int, thing: str) -> str:

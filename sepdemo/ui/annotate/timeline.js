@@ -18,6 +18,8 @@ class Timeline {
       else return;
       event.preventDefault();
     });
+    this.canvas.addEventListener("pointermove", (event) => (root.querySelector(".sep-pointed").textContent = `${this.#timeOf(event).toFixed(2)} s`));
+    this.canvas.addEventListener("pointerleave", () => (root.querySelector(".sep-pointed").textContent = ""));
     root.addEventListener("pointerdown", (event) => event.button || this.#drag(event));
     this.lanes.addEventListener("focusin", ({ target }) => page.select(target.dataset.id));
     this.lanes.addEventListener("keydown", (event) => this.#nudge(event));

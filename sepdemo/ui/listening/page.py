@@ -1,5 +1,6 @@
 """The Listening test page, on which a visitor makes blind tests and reads their results."""
 
+import functools
 from collections.abc import Callable, Iterator
 
 import gradio as gr
@@ -8,10 +9,10 @@ from ... import zoo
 from ...annotation import listening_tests
 from ...annotation.excerpts import Excerpt, make_excerpts
 from ...annotation.library import Library
-from ...annotation.ratings import mean_opinion_scores, ratings_csv
+from ...annotation.ratings import SCALE_TITLES, mean_opinion_scores, ratings_csv
 from ...charts.ratings import opinion_against_si_sdr
+from ...conditioning.regions import usable_regions
 from ...core.errors import SepdemoError
-from ...core.instruments import STEMS
 from ...core.progress import Progress, labelled_progress, stage
 from ...evaluation.comparison import System
 from ...vision.scene import read_scene
@@ -48,7 +49,7 @@ class ListeningPage:
         with gr.Column(visible=False) as self._results:
             self._test = gr.Dropdown([], allow_custom_value=True, label="Your tests")
             self._trusted = gr.Checkbox(label="Leave out raters who mark the hidden true stems low")
-            self._table = panel("opinions")
+            self._table = panel("opinions", scripts=["listening/results.js"])
             self._plot = gr.Plot(show_label=False, label="Opinion against SI-SDR", elem_id="opinion-plot")
             with gr.Row():
                 refresh, delete = gr.Button("Refresh the results", size="sm"), gr.Button("Delete this test", size="sm")
@@ -113,7 +114,9 @@ class ListeningPage:
                 "listening/results.html",
                 test=test,
                 verdicts=mean_opinion_scores(counted),
+                scales=SCALE_TITLES,
                 flagged=flagged,
+                skipped=listening_tests.skipped_pairings(library, test),
                 csv=served.publish(file),
             ),
             self._plot: opinion_against_si_sdr(counted),
@@ -132,15 +135,27 @@ class ListeningPage:
             )
         systems = [System(zoo.load(name), mode) for name, mode in map(self._pairs.__getitem__, titles)]
 
+        skipped: list[str] = []
+
+        def skip(clip: str, system: str, reason: str) -> None:
+            skipped.append(f"Skipped {system} on {clip}. {reason}")
+
         def excerpts() -> Iterator[tuple[str, Excerpt]]:
             for done, clip in enumerate(map(library.clip, clips)):
                 told = stage(labelled_progress(progress, "Separating"), done / len(clips), (done + 1) / len(clips))
+                before = len(skipped)
                 try:
-                    yield from ((clip.name, each) for each in _excerpts(library, clip.id, systems, told))
+                    found = list(_excerpts(library, clip.id, systems, told, functools.partial(skip, clip.name)))
                 except SepdemoError as error:
-                    raise SepdemoError(f"On {clip.name!r}: {error}") from error
+                    skip(clip.name, "every system", str(error))
+                    continue
+                if not found and len(skipped) == before:
+                    skip(clip.name, "every system", "No stem sounds in it.")
+                yield from ((clip.name, each) for each in found)
 
-        values[self._test] = listening_tests.create_test(library, values[self._title], excerpts())
+        values[self._test] = listening_tests.create_test(library, values[self._title], excerpts(), skipped)
+        if skipped:
+            return "The test is ready, without the pairings that are listed under its link below."
         return "The test is ready. Its link is below."
 
     def _delete(self, library: Library, values: Values, progress: gr.Progress) -> str:
@@ -150,15 +165,20 @@ class ListeningPage:
         return "Deleted the test."
 
 
-def _excerpts(library: Library, clip: str, systems: list[System], progress: Progress) -> Iterator[Excerpt]:
+def _excerpts(
+    library: Library, clip: str, systems: list[System], progress: Progress, skip: Callable[[str, str], None]
+) -> Iterator[Excerpt]:
     """Without true stems, the clip's annotations say who plays."""
     (mix, truth), scene = library.read(clip), None
-    marked = dict.fromkeys(
-        each.label for each in library.annotations(clip).values() if each.accepted and each.label in STEMS
-    )
-    if any(system.mode == "visual" for system in systems):
-        pictures = [each.path for each in library.attachments(clip, "picture").values()]
-        if not pictures:
-            raise SepdemoError("Mode visual needs a picture. Add one to the clip on the Annotate page.")
-        scene = read_scene(pictures)
-    return make_excerpts(mix, truth, [] if truth else list(marked), scene, systems, progress)
+    regions = usable_regions([each for each in library.annotations(clip).values() if each.accepted])
+    marked = dict.fromkeys(region.instrument for region in regions)
+    pictures = [each.path for each in library.attachments(clip, "picture").values()]
+    if pictures and any(system.mode == "visual" for system in systems):
+        try:
+            scene = read_scene(pictures)
+        except SepdemoError as error:
+            for system in systems:
+                if system.mode == "visual":
+                    skip(system.title, str(error))
+            systems = [system for system in systems if system.mode != "visual"]
+    return make_excerpts(mix, truth, [] if truth else list(marked), scene, systems, progress, skip)

@@ -2,43 +2,103 @@
 
 const test = new URLSearchParams(location.search).get("test");
 const form = one("form");
-let [turn, transport] = [null, null];
+const SCALES = ["quality", "contamination"];
 
-function show(reply) {
+let [turn, practiceSounds] = [null, null];
+let [transport, pressed] = [null, null]; // what plays, and the button that started it
+let [practising, heard, looping, busy] = [false, false, false, false];
+
+const scores = () => SCALES.map((name) => Number(form.elements[name].value));
+
+function open(reply) {
   turn = reply;
+  heard = Boolean(turn.scores);
+  stop();
   announceWorkChanged();
-  transport?.close();
-  transport = turn.item && new Transport(turn.format, () => {});
-  transport?.setTracks(new Map([[turn.audio, 1]]));
+  form.reset();
+  SCALES.forEach((name, n) => turn.scores && (form.elements[name].value = turn.scores[n]));
+}
+
+function show() {
   one("h2").textContent = turn.title;
   one(".sep-count").textContent = `${turn.done} of ${turn.total} rated`;
   Object.assign(one("progress"), { max: turn.total, value: turn.done });
+  one(".sep-place").textContent = turn.place + 1;
   one(".sep-stem").textContent = turn.stem;
-  one(".sep-next").disabled = true; // until it has been heard
-  form.hidden = !turn.item;
-  form.reset();
+  one(".sep-practice").hidden = !practising;
+  one("[value=start]").textContent = turn.done ? "Go on with the test" : "Start the test";
+  form.hidden = practising || !turn.item;
+  one(".sep-ways").hidden = practising;
+  one("[value=back]").hidden = !turn.place;
+  one("[value=practise]").hidden = !turn.item;
+  one("[value=loop]").ariaPressed = looping;
+  const missing = !heard ? "Play the excerpt first." : scores().includes(0) ? "Give both scores first." : "";
+  one("#sep-missing").textContent = missing;
+  one(".sep-next").disabled = Boolean(missing);
   say(turn.item ? "" : "That was all. Thank you.");
 }
 
-function follow() {
-  one(".sep-play").textContent = transport?.playing ? "Stop" : "Play";
-  if (transport?.playing) requestAnimationFrame(follow);
+function stop() {
+  transport?.close();
+  transport = null;
 }
 
-one(".sep-play").addEventListener("click", () => {
-  transport.playing ? transport.pause() : transport.play(0);
-  one(".sep-next").disabled = false;
-  follow();
-});
+const applyLoop = () => transport?.setLoop(looping && !practising ? [0, transport.format.length] : null);
 
+function playOrStop(button, { audio, format, gain }) {
+  const again = transport?.playing && pressed === button;
+  stop();
+  if (!again) {
+    [transport, pressed] = [new Transport(format, () => say("This excerpt cannot be played. Reload the page.", true)), button];
+    transport.setTracks(new Map([[audio, gain]]));
+    applyLoop();
+    transport.play(0);
+  }
+  follow();
+}
+
+let frame = 0;
+function follow() {
+  cancelAnimationFrame(frame);
+  for (const button of element.querySelectorAll(".sep-play")) button.textContent = transport?.playing && button === pressed ? "Stop" : "Play";
+  if (transport?.playing) frame = requestAnimationFrame(follow);
+}
+
+const ACTIONS = {
+  excerpt: (button) => ((heard = true), playOrStop(button, turn)),
+  loop: () => ((looping = !looping), applyLoop()),
+  start: () => ((practising = false), stop()),
+  practise: () => ((practising = true), stop()),
+  back: async () => open(await ask("turn", { test, place: turn.place - 1 })),
+};
+
+async function practise(button) {
+  practiceSounds ??= (await ask("practice")).sounds;
+  if (practising) playOrStop(button, practiceSounds[button.value]);
+}
+
+element.addEventListener("click", told(async ({ target }) => {
+  if (!target.matches("button[value]")) return;
+  await (ACTIONS[target.value] ?? practise)(target);
+  show();
+}));
+
+form.addEventListener("change", () => show());
 form.addEventListener("submit", told(async (event) => {
   event.preventDefault();
-  const [quality, contamination] = ["quality", "contamination"].map((name) => Number(form.elements[name].value));
-  show(await ask("rate", { test, item: turn.item, quality, contamination }));
-  one(".sep-play").focus();
+  if (busy) return;
+  const [quality, contamination] = scores();
+  busy = true;
+  open(await ask("rate", { test, item: turn.item, quality, contamination, place: turn.place + 1 }).finally(() => (busy = false)));
+  show();
+  one("[value=excerpt]").focus();
 }));
 
 if (test) {
   one(".sep-rating").hidden = false;
-  told(async () => show(await ask("turn", { test })))();
+  told(async () => {
+    open(await ask("turn", { test, place: null }));
+    practising = !turn.done;
+    show();
+  })();
 }

@@ -1,14 +1,19 @@
 """The form on which a rater scores excerpts. It replaces the pages for whoever follows a listening test's link."""
 
-import base64
+import functools
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import gradio as gr
-import soundfile
 
-from ...annotation import listening_tests
+from ...annotation import listening_tests, practice
+from ...annotation.excerpts import RATE
 from ...annotation.library import Library
-from ...core.instruments import display_name
+from ...annotation.ratings import SCALE_TITLES
+from ...audio.encode import write_preview
+from ...core.instruments import spoken_name
+from ..annotate.inline_files import inline_sound
 from ..shared.script_requests import request_panel
 from ..shared.views import render
 
@@ -16,25 +21,34 @@ from ..shared.views import render
 def rating_panel() -> gr.HTML:
     return request_panel(
         "rating",
-        render("listening/rating.html"),
+        render("listening/rating.html", scales=SCALE_TITLES, stem=practice.STEM),
         ["player/transport.js", "listening/rating.js"],
-        {"turn": _trial, "rate": _rate},
+        {"turn": _trial, "rate": _rate, "practice": lambda rater: {"sounds": _practice_sounds()}},
     )
 
 
-def _trial(rater: Library, test: str) -> dict[str, Any]:
-    title, done, total, item, stem, file = listening_tests.next_trial(rater, test)
-    reply = {"title": title, "done": done, "total": total, "item": item, "stem": display_name(stem or "").lower()}
-    if file is None:
-        return reply
-    info = soundfile.info(file)
-    audio = f"data:audio/wav;base64,{base64.b64encode(file.read_bytes()).decode()}"
-    return reply | {
-        "audio": audio,
-        "format": {"rate": info.samplerate, "channels": info.channels, "length": info.frames},
-    }
+def _trial(rater: Library, test: str, place: int | None) -> dict[str, Any]:
+    reply = listening_tests.next_trial(rater, test, place)._asdict()
+    file = reply.pop("file")
+    return reply | {"stem": spoken_name(reply["stem"] or "")} | (_sound(file) if file else {})
 
 
-def _rate(rater: Library, test: str, item: str, quality: int, contamination: int) -> dict[str, Any]:
+def _rate(rater: Library, test: str, item: str, quality: int, contamination: int, place: int) -> dict[str, Any]:
+    """Saves a rating, and returns the trial at `place`."""
     listening_tests.rate(rater, test, item, quality, contamination)
-    return _trial(rater, test)
+    return _trial(rater, test, place)
+
+
+@functools.cache
+def _practice_sounds() -> dict[str, dict[str, Any]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        return {
+            name: _sound(write_preview(Path(scratch, f"{name}.wav"), samples, RATE, 1))
+            for name, samples in practice.practice_sounds().items()
+        }
+
+
+def _sound(file: Path) -> dict[str, Any]:
+    sound = inline_sound(file)
+    # Older tests hold mono excerpts, which were measured as one channel but play from two.
+    return sound | {"gain": (sound["format"]["channels"] / 2) ** 0.5}

@@ -50,8 +50,17 @@ def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_the
     expect(page.locator(".sep-region")).to_have_count(0)
     page.keyboard.press("Control+z")
     expect(region(page, r"Violin, (2\.0|1\.9)\d to 5\.(1|09)")).to_be_visible()
+    page.keyboard.press("Control+Shift+Z")
+    expect(page.locator(".sep-region")).to_have_count(0)
+    button(page, "Next").click()
+    expect(page.locator("#annotator .sep-count")).to_have_text("Clip 2 of 2, 0 done")
+    button(page, "Undo").click()  # which goes back to the clip of that edit
+    expect(region(page, r"Violin, (2\.0|1\.9)\d to 5\.(1|09)")).to_be_visible()
+    page.locator(".sep-canvas").click()
+    expect(page.get_by_label("Playhead")).to_have_text(re.compile(r"(5\.0|4\.9)\d / 10\.00 s"))
 
-    button(page, "Propose regions").click()
+    button(page, "Propose for all clips").click()
+    expect(page.locator("#annotate-status")).to_contain_text("in 2 clips")
     region(page, "cello.*proposed").first.click()
     expect(page.locator(".sep-source")).to_have_text("Proposed by a model")
     button(page, "Accept").click()
@@ -62,17 +71,22 @@ def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_the
     expect(page.locator("#annotated [data-part=target]")).to_be_visible()
     button(page, "Done").click()
     expect(page.locator("#annotator .sep-count")).to_have_text("Clip 2 of 2, 1 done")
+    expect(region(page, "proposed").first).to_be_visible()
+    expect(page.locator("#annotated")).to_be_hidden()
+    button(page, "Previous").click()
+    expect(page.locator("#annotated [data-part=target]")).to_be_visible()
 
     page.goto("about:blank")
     server.kill()
     server.start()
     page.goto(server.address)
-    annotate(page)
-    button(page, "Previous").click()
+    page.evaluate("sessionStorage.clear()")
+    annotate(page)  # on the clip that was open, although it is done
     expect(region(page, "violin")).to_have_text(f"violin: {NOTE}")
     rows = download(page, button(page, "Export labels")).read_text("utf-8-sig")
     assert f"violin,{NOTE},person,True" in rows and "cello,,model,True" in rows
-    with zipfile.ZipFile(download(page, button(page, "Export my data set"))) as archive:
+    data_set = download(page, button(page, "Export my data set"))
+    with zipfile.ZipFile(data_set) as archive:
         assert "ensembles/train/mixture/estimates/violin.estimate.wav" in archive.namelist()
 
     with browser.new_context() as context:
@@ -81,6 +95,9 @@ def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_the
         annotate(stranger, DUO / "cello.flac")
         expect(stranger.get_by_label("Clip", exact=True).locator("option")).to_have_text(["cello.flac"])
         expect(stranger.locator(".sep-region")).to_have_count(0)
+        stranger.locator("input[name=restore]").set_input_files(data_set)
+        expect(stranger.locator("#annotator .sep-count")).to_have_text("Clip 2 of 3, 1 done")
+        expect(region(stranger, "violin")).to_have_text(f"violin: {NOTE}")
 
 
 def test_import_is_whole_or_nothing_and_two_tabs_keep_both_edits(page, tmp_path, address):

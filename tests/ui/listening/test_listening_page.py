@@ -22,11 +22,17 @@ def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
     button(page, "Rate the current recording too").click()
     expect(page.locator("#listening-status")).to_contain_text("Added mixture.flac")
     page.get_by_label("Systems to rate").click()
-    page.get_by_role("option", name="chamber, labels").click()
+    for system in ("chamber, labels", "chamber, visual"):
+        page.get_by_role("option", name=system).click()
     page.keyboard.press("Escape")
     page.get_by_label("Title, which raters see").click()
     button(page, "Make the test").click()
-    link = address + page.get_by_role("link", name="this link").get_attribute("href")
+    expect(page.locator("#opinions")).to_contain_text("Skipped chamber, visual on mixture.flac")
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    button(page, "Copy the raters' link").click()
+    expect(page.locator("#opinions output")).to_have_text("Copied.")
+    link = page.evaluate("navigator.clipboard.readText()")
+    assert link.startswith(f"{address}?test=")
 
     with browser.new_context() as context:
         rater, replies = context.new_page(), []
@@ -36,15 +42,25 @@ def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
             replies.append(reply.value.json())
             expect(rater.locator("#rating .sep-count")).to_have_text(f"{done} of 3 rated")
             expect(rater.get_by_role("tab", name="Separate")).to_be_hidden()
+            if not done:
+                button(rater, "Hear: Damaged").click()
+                expect(button(rater, "Hear: Damaged")).to_have_text("Stop")
+                button(rater, "Start the test").click()
+            expect(button(rater, "Save and go on")).to_have_accessible_description("Play the excerpt first.")
+            button(rater, "Loop").click()
             button(rater, "Play").click()
+            expect(button(rater, "Save and go on")).to_have_accessible_description("Give both scores first.")
             rater.get_by_label("Quality 2").check()
-            rater.get_by_label("Contamination 4").check()
+            rater.get_by_label("Isolation 4").check()
             button(rater, "Save and go on").click()
             expect(rater.locator("#rating .sep-count")).to_have_text(f"{done + 1} of 3 rated")
         assert len({len(each["audio"]) for each in replies}) == 1 and len({each["audio"] for each in replies}) == 3
-        assert all(
-            each.keys() == {"ok", "title", "done", "total", "item", "stem", "audio", "format"} for each in replies
-        )
+        told = {"ok", "title", "done", "total", "place", "scores", "item", "stem", "audio", "format", "gain"}
+        assert all(each.keys() == told for each in replies)
+        button(rater, "Back to the last excerpt").click()
+        expect(rater.get_by_label("Isolation 4")).to_be_checked()
+        button(rater, "Save and go on").click()
+        expect(rater.locator("#rating .sep-said")).to_contain_text("That was all")
         rater.goto(address)
         rater.get_by_role("tab", name="Listening test").click()
         button(rater, "Make the test").click()

@@ -127,10 +127,11 @@ def test_a_tests_maker_and_its_rater_are_prompted_and_the_raters_link_resumes_it
     button(page, "Make the test").click()
 
     other.goto(address + page.get_by_role("link", name="this link").get_attribute("href"))
+    button(other, "Start the test").click()
     button(other, "Play").click()
     expect(other.locator("#recovery summary")).to_have_text("Recovery link")
     other.get_by_label("Quality 2").check()
-    other.get_by_label("Contamination 4").check()
+    other.get_by_label("Isolation 4").check()
     button(other, "Save and go on").click()
     other.locator("#recovery").get_by_text(PROMPT).click()
     link = save_link(other, other.locator("#recovery"))

@@ -1,0 +1,159 @@
+"""Reads a data set that `write_dataset` wrote, as a zip file, back into a visitor's library."""
+
+import csv
+import io
+import re
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from ..audio.decode import read_audio
+from ..audio.limits import AudioBudget
+from ..conditioning.labels import parse_label
+from ..conditioning.notes import check_notes, read_notes
+from ..core.errors import SepdemoError
+from ..core.progress import Report, no_progress
+from ..core.settings import MEGABYTE, settings
+from ..evaluation.pieces import ESTIMATE, MIXTURE, guess_stem
+from ..formats.annotations import Annotation
+from ..formats.label_files import read_label_file
+from ..formats.note_files import read_note_file
+from ..formats.text import decode_text, unescape_formula
+from ..vision.scene import read_view
+from . import note_corrections
+from .dataset import ALL_NOTES, ANNOTATIONS, CORRECTED_NOTES, ESTIMATES, INDEX, PROPOSALS
+from .library import Clip, Library, digest_of
+
+_MAX_FILES = 20_000
+_MAX_INDEX = 5 * MEGABYTE
+_BROKEN_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)  # or one with a password
+
+
+class Imported(NamedTuple):
+    added: list[str]  # the ids of new clips
+    merged: list[str]  # of clips that the library had already
+    problems: list[str]
+
+
+def import_dataset(library: Library, file: Path, scratch: Path, report: Report = no_progress) -> Imported:
+    """Imports each clip, or says why not. A clip that the library has already only gains what it lacks."""
+    imported = Imported([], [], [])
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if len(archive.infolist()) > _MAX_FILES:
+                raise SepdemoError(f"{file.name!r} holds over {_MAX_FILES:,} files. Split it.")
+            members = {PurePosixPath(each.filename.replace("\\", "/")): each for each in archive.infolist()}
+            members = {path: each for path, each in members.items() if not each.is_dir() and path.name[:1] != "."}
+            folders = [path.parent for path in members if path.name == f"{MIXTURE}.wav"]
+            if not folders:
+                raise SepdemoError(f"{file.name!r} has no {MIXTURE}.wav. Give the file from Export my data set.")
+            index = _read_index(archive, members)
+            order = {folder: number for number, folder in enumerate(index)}
+            for done, folder in enumerate(sorted(folders, key=lambda folder: order.get(folder, len(order)))):
+                report(done / len(folders), "Importing clips")
+                try:
+                    with tempfile.TemporaryDirectory(dir=scratch) as unpacked:
+                        _unpack(archive, members, folder, Path(unpacked))
+                        row = index.get(folder, {})
+                        _import_clip(library, Path(unpacked), row.get("name") or folder.name, row, imported)
+                except SepdemoError as error:
+                    imported.problems.append(f"In {folder}: {error}")
+    except _BROKEN_ZIP as error:
+        raise SepdemoError(f"{file.name!r} is no whole zip file. Give the file from Export my data set.") from error
+    return imported
+
+
+def _read_index(
+    archive: zipfile.ZipFile, members: Mapping[PurePosixPath, zipfile.ZipInfo]
+) -> dict[PurePosixPath, dict[str, str]]:
+    """The rows of the index by folder. Without an index, clips are named after their folders."""
+    path = min((path for path in members if path.name == INDEX), key=lambda path: len(path.parts), default=None)
+    if path is None:
+        return {}
+    try:
+        with archive.open(members[path]) as stream:
+            text, _ = decode_text(stream.read(_MAX_INDEX))
+        if header := re.search(r'^[\ufeff "]*folder[ "]*([^\w "\r\n])', re.sub(r"\r+\n?", "\n", text), re.I | re.M):
+            lines = io.StringIO(header.string[header.start() :].replace("\ufeff", ""))
+            titles, *rows = csv.reader(lines, delimiter=header[1], skipinitialspace=True)
+            keys = [title.strip().lower() for title in titles]
+            found = (dict(zip(keys, (unescape_formula(cell.strip()) for cell in row), strict=False)) for row in rows)
+            return {path.parent / row["folder"]: row for row in found if row.get("folder")}
+    except (UnicodeDecodeError, csv.Error):
+        pass
+    raise SepdemoError(f"{INDEX} is no table whose first column is folder. Restore it, or take it out of the zip file.")
+
+
+def _unpack(
+    archive: zipfile.ZipFile, members: Mapping[PurePosixPath, zipfile.ZipInfo], folder: PurePosixPath, out: Path
+) -> None:
+    """Unpacks one clip. Only the last part of a member's name is used, so none can land outside `out`."""
+    places = {folder: out, folder / ESTIMATES: out / ESTIMATES}
+    own = {path: each for path, each in members.items() if path.parent in places and ":" not in path.name}
+    limit = min(settings().max_visitor_mb, settings().max_cache_mb / 4)
+    if sum(each.file_size for each in own.values()) > limit * MEGABYTE:  # zipfile reads no more than a stated size
+        raise SepdemoError(f"It unpacks to more than this server's limit of {limit:g} MB. Shorten the clip.")
+    try:
+        (out / ESTIMATES).mkdir()
+        for path, member in own.items():
+            with archive.open(member) as source, (places[path.parent] / path.name).open("wb") as target:
+                shutil.copyfileobj(source, target)
+    except _BROKEN_ZIP as error:
+        raise SepdemoError("Its files are damaged, or have a password. Export the data set again.") from error
+
+
+def _import_clip(library: Library, folder: Path, name: str, row: Mapping[str, str], imported: Imported) -> None:
+    recording = folder / f"{MIXTURE}.wav"
+    tables = [path for stem in (ANNOTATIONS, PROPOSALS) if (path := folder / f"{stem}.csv").exists()]
+    annotations = [each for path in tables for each in read_label_file(path).annotations.values()]
+    mix = read_audio(recording, folder, AudioBudget())
+    same = library.clips_with(digest_of(mix), mix.seconds)
+    name = name[:255] or "clip"
+    if known := next(
+        (each for each in same if each.name == name and each.id not in imported.added + imported.merged), None
+    ):
+        _restore(library, known, folder, annotations)
+        imported.merged.append(known.id)
+        return
+    true_stems = [guess_stem(path) for path in sorted(folder.glob("*.wav")) if path != recording]
+    clip = library.add_clip(recording, [each for each in true_stems if ESTIMATE not in each.file.name], name)
+    try:
+        _restore(library, clip, folder, annotations)
+        if (found := folder / f"{ALL_NOTES}.csv").exists():
+            note_corrections.keep_model_notes(library, clip.id, read_note_file(found))
+        budget = AudioBudget("estimates")
+        estimates = {
+            parse_label(path.stem.removesuffix(ESTIMATE)): read_audio(path, folder, budget)
+            for path in sorted((folder / ESTIMATES).glob(f"*{ESTIMATE}.wav"))
+        }
+        library.keep_estimates(clip.id, estimates, row.get("estimated_by", "")[:200])
+        library.mark_done(clip.id, row.get("done", "").lower() in ("true", "wahr", "vrai", "yes", "1"))
+    except BaseException:
+        library.delete_clip(clip.id)
+        raise
+    imported.added.append(clip.id)
+
+
+def _restore(library: Library, clip: Clip, folder: Path, annotations: list[Annotation]) -> None:
+    """Adds the corrections, pictures and annotations that the clip lacks."""
+    if (file := folder / f"{CORRECTED_NOTES}.csv").exists():
+        check_notes(notes := read_notes(file), clip.seconds)
+        own = {note[:3] for note in note_corrections.corrections(library, clip.id)}
+        note_corrections.correct(library, clip.id, (), [note for note in notes if note[:3] not in own])
+    # An export renames pictures, so they are known by their content.
+    stored = {each.path.read_bytes(): name for name, each in library.attachments(clip.id, "picture").items()}
+    names = {}
+    for path in sorted(folder.glob("*.jpg")):
+        read_view(path, 0)  # refuses what is no picture
+        if (jpeg := path.read_bytes()) not in stored:
+            stored[jpeg] = path.name if path.name not in stored.values() else f"imported {len(stored)} {path.name}"
+            time = next((each.start for each in annotations if each.picture == path.name), 0.0)
+            library.add_picture(clip.id, stored[jpeg], time, jpeg)
+        names[path.name] = stored[jpeg]
+    library.add(
+        clip.id, (each.model_copy(update={"picture": names.get(each.picture, each.picture)}) for each in annotations)
+    )

@@ -1,0 +1,28 @@
+// Sends a panel's edits to the server in order, and keeps trying while the server cannot be reached.
+// If the server refuses one, the panel gets the event "sep-stale", and should fetch what is really stored.
+
+let saving = Promise.resolve();
+let unsaved = 0;
+window.addEventListener("beforeunload", (event) => unsaved && event.preventDefault());
+
+// Resolves to whether the edit was stored.
+function save(action, details) {
+  unsaved++;
+  say("Saving…");
+  return (saving = saving.then(async () => {
+    for (;;) {
+      try {
+        await ask(action, details);
+        if (!--unsaved) say("Saved.");
+        return true;
+      } catch (error) {
+        say(error instanceof Unreachable ? `Not saved yet. ${error.message} Keep this page open.` : error.message, true);
+        if (!(error instanceof Unreachable)) break;
+        await new Promise((resolve) => setTimeout(resolve, 2000));
+      }
+    }
+    unsaved--;
+    element.dispatchEvent(new Event("sep-stale"));
+    return false;
+  }));
+}
