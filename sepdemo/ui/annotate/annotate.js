@@ -200,6 +200,7 @@ const ACTIONS = {
   adopt: () => work("adopt"),
   propose: () => work("propose"),
   proposeAll: () => work("propose_all"),
+  notes: () => work("notes"),
   separate: () => work("separate"),
   frame: () => work("frame", { time: seconds() }),
   query: () => work("query", { start: marks.all[selected].start, end: marks.all[selected].end }),

@@ -12,7 +12,6 @@ from ... import zoo
 from ...annotation.dataset_import import import_dataset
 from ...annotation.library import Library
 from ...annotation.proposals import propose_regions
-from ...audio.clip import Audio
 from ...conditioning.query import Query, Span
 from ...conditioning.regions import usable_regions
 from ...core.errors import SepdemoError
@@ -26,14 +25,12 @@ from ...vision.scene import View, read_view
 from ..hosting.cache import cache_folder, ensure_cache_space
 from ..hosting.cancelling import CANCELLED
 from ..jobs import Job, run_job
-from ..player.mixer import mixer_panel
-from ..player.stems_view import StemsView
 from ..shared.clip_panel import ClipPanel
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
 from ..shared.script_requests import Actions, dispatch
-from ..shared.served_files import ServedFiles
-from ..shared.views import message, panel, render, scores_view, storage_warning
+from ..shared.views import message, panel, storage_warning
 from .annotation_requests import AnnotationRequests
+from .result_panel import ResultPanel, keep_estimates
 
 
 class _Outcome(NamedTuple):
@@ -57,11 +54,9 @@ class AnnotatePage:
             stop = gr.Button("Cancel the task", size="sm", scale=0, min_width=130)
         editor = AnnotationRequests().panel
         self._opened = gr.Textbox(visible=False)
-        with gr.Column(elem_id="annotated-result"):  # annotate.js shows it only under the clip that it names
-            self._stems = mixer_panel("annotated")
-            self._scores = panel("annotated-scores")
+        self._result = ResultPanel(self._status)
         inputs = {*clip.inputs, model}
-        outputs = [self._status, self._opened, self._stems, self._scores]
+        outputs = [self._status, self._opened, *self._result.outputs]
         options = {"trigger_mode": "multiple", "show_progress_on": self._status, **HEAVY, **PRIVATE}
         worked = "clip => { document.dispatchEvent(new CustomEvent('sep-worked', { detail: clip })); }"
         run = editor.work(self._work, inputs, outputs, **options)  # type: ignore[attr-defined]
@@ -69,7 +64,13 @@ class AnnotatePage:
         stopped = stop.click(lambda: message(CANCELLED), None, self._status, cancels=run, **INSTANT)
         stopped.then(None, js=f"() => ({worked})('')", **PRIVATE)  # part of a batch may have been saved
 
-    def _work(self, values: Values, event: gr.EventData, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
+    def _work(
+        self,
+        values: Values,
+        event: gr.EventData,
+        request: gr.Request,
+        progress: gr.Progress = gr.Progress(),  # noqa: B008 (as Gradio asks)
+    ) -> Values:
         actions: Actions = {
             "add": self._add,
             "adopt": functools.partial(self._add_current, values),
@@ -80,6 +81,7 @@ class AnnotatePage:
             "propose": _propose,
             "propose_all": _propose_all,
             "separate": _separate,
+            "notes": _find_notes,
             "query": _query,
         }
         try:
@@ -87,9 +89,8 @@ class AnnotatePage:
             outcome = dispatch(actions, event._data, model=values[self._model], report=progress)
             shown: Values = {self._status: message(outcome.text, outcome.kind), self._opened: outcome.clip}
             if job := outcome.job:
-                shown[self._stems] = StemsView(job, ServedFiles(self._stems)).finish(job)
-                scores = scores_view(job.scores(bss=False), job.mode, bss=False)
-                shown[self._scores] = scores + render("annotate/result_of.html", clip=event._data["clip"])
+                library, clip = Library.of(event._data["token"]), event._data["clip"]
+                shown |= self._result.show(request.session_hash, job, library, clip)
             return shown
         except SepdemoError as error:
             return {self._status: message(str(error), "error"), self._opened: ""}
@@ -125,11 +126,10 @@ class AnnotatePage:
                 f"{late[0]} starts after the clip ends at {seconds:.1f} s. Check that it is this clip's."
             )
         text = f"Imported {library.add(clip, found.annotations.values())} new of {len(found.annotations)} annotations."
-        if found.code_page:
-            return _Outcome(
-                f"{text} It was read as {found.code_page}; if letters look wrong, save it as UTF-8.", "warning"
-            )
-        return _Outcome(text)
+        doubts = list(found.warnings)
+        if found.code_page and not any(found.code_page in doubt for doubt in doubts):
+            doubts.append(f"It was read as {found.code_page}; if letters look wrong, save it as UTF-8.")
+        return _Outcome(" ".join([text, *doubts]), "warning" if doubts else "note")
 
     def _restore(self, library: Library, files: Any, report: Report) -> _Outcome:
         added, merged, problems = import_dataset(library, self._uploaded(files)[0], cache_folder(), report)
@@ -213,15 +213,27 @@ def _separate(library: Library, clip: str, model: str, report: Report) -> _Outco
         raise SepdemoError("No region names an instrument yet. Mark one, or accept the proposed ones.")
     labels = tuple(dict.fromkeys(region.instrument for region in regions))
     job = _run(library, clip, model, Hints("labels", labels, regions=regions), report)
-    stems = {name: Audio(samples, job.mix.rate) for name, samples in job.result.stems.items()}
     try:
-        library.keep_estimates(clip, stems, job.result.model)
+        keep_estimates(library, clip, job)
     except SepdemoError as error:
         return _Outcome(f"The stems are below, but are not stored with the clip. {error}", "warning", job=job)
     text = f"Separated {job.file_name} with {_counted(len(regions), 'region')}."
     if len(spans) > len(regions):
         text += f" Left out {len(spans) - len(regions)} that nobody has accepted, or that name no instrument."
     return _Outcome(text, job=job)
+
+
+def _find_notes(library: Library, clip: str, model: str, report: Report) -> _Outcome:
+    """Separates with the regions if there are any, and otherwise by ear."""
+    if usable_regions([each for each in library.annotations(clip).values() if each.accepted and each.end > each.start]):
+        outcome = _separate(library, clip, model, report)
+    else:
+        job = _run(library, clip, model, Hints(), report)
+        outcome = _Outcome(f"Separated {job.file_name} by ear, since it has no regions.", job=job)
+    if outcome.job and not outcome.job.separation.notes:
+        text = f"{outcome.job.result.model} found no notes. For an ensemble, choose the model chamber."
+        return outcome._replace(text=f"{outcome.text} {text}", kind="warning")
+    return outcome._replace(text=f"{outcome.text} The notes are under the stems.")
 
 
 def _query(library: Library, clip: str, start: float, end: float, model: str, report: Report) -> _Outcome:

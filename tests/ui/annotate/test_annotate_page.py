@@ -42,7 +42,7 @@ def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_the
     expect(page.locator("#annotator .sep-count")).to_have_text("Clip 1 of 2, 0 done")
     drag(page, page.locator(".sep-canvas"), 0.1, 0.4)
     page.keyboard.type("Violin")
-    page.get_by_label("Note").fill(NOTE)
+    page.get_by_label("Note", exact=True).fill(NOTE)
     drag(page, page.locator(".sep-region"), 0.5, 0.5 + 1 / 3)
     expect(region(page, r"Violin, (2\.0|1\.9)\d to (5\.0|4\.9)")).to_be_visible()
     page.keyboard.press("Shift+ArrowRight")
