@@ -88,7 +88,7 @@ def test_what_follows_damage_does_not_come_early(read, kind, codec, junk):
     assert "is damaged" in damaged.warnings[0] and np.abs(damaged.samples).max() < 1
     assert damaged.seconds == pytest.approx(clean.seconds, abs=0.07)
     if kind != "adts":  # its frames vary in size, so the length of the damage is an estimate
-        late = slice(5 * RATE, 6 * RATE)
+        late = slice(5 * clean.rate, 6 * clean.rate)
         np.testing.assert_allclose(damaged.samples[:, late], clean.samples[:, late], atol=0.02)
 
 
