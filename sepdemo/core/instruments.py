@@ -48,6 +48,15 @@ _ALIASES = {
     "guitar": "gtr, electric guitar, acoustic guitar",
     "piano": "pno",
 }
+_URMP_ERRATA = {"AuSep_3_tpt_15_Surprise": "tbn"}  # its folder, 15_Surprise_tpt_tpt_tbn, is right
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
+_NUMBERED = (
+    r"(?P<name>\D+?)(?: no)? ?(?P<number>\d{1,3})",
+    rf"(?P<name>\D+) (?P<number>{'|'.join(_ROMAN)})",
+    r"(?P<number>\d{1,3})(?:st|nd|rd|th) (?P<name>\D+)",  # a bare number in front is a count, as in "2 violins"
+    rf"(?P<number>{'|'.join(_ORDINALS)}) (?P<name>\D+)",
+)
 
 
 def _key(text: str) -> str:
@@ -82,6 +91,24 @@ def numbered(instrument: str, number: int) -> str:
     return f"{instrument}_{number}"
 
 
+def find_player(text: str) -> tuple[str, int] | None:
+    """The instrument and the number in a name such as "Vln. II", if it has both."""
+    words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
+    for match in filter(None, (re.fullmatch(pattern, words) for pattern in _NUMBERED)):
+        if instrument := find_instrument(match["name"]):
+            number = match["number"]
+            spelt = _ROMAN if number in _ROMAN else _ORDINALS
+            return instrument, int(number) if number.isdecimal() else spelt.index(number) + 1
+    return None
+
+
+def find_stem(text: str) -> str | None:
+    """`violin` for "Vln." and `violin_2` for "Violin II", or None for text that names no stem."""
+    if player := find_player(text):
+        return numbered(*player) if player[0] not in SONG and 1 <= player[1] <= MAX_NUMBERED else None
+    return find_instrument(text)
+
+
 def player_number(stem: str) -> int | None:
     """2 for `violin_2`, and None for a stem that holds a whole instrument."""
     instrument, _, number = stem.rpartition("_")
@@ -105,7 +132,7 @@ def player_counts(stems: Iterable[str]) -> dict[str, int]:
 def stem_name(file_stem: str) -> str:
     """The stem that a file belongs to: `Violin_2` adds to `violin`. Unknown names stay as they are."""
     if urmp := re.fullmatch(r"AuSep_\d+_([a-z]+)_.+|AuMix_.+", file_stem):  # as URMP is distributed
-        file_stem = urmp[1] or "mixture"
+        file_stem = _URMP_ERRATA.get(file_stem) or urmp[1] or "mixture"
     name = re.sub(r"(?<=\D)[\s_-]*\d+$", "", file_stem).strip(" _-") or file_stem
     return find_instrument(name) or name.casefold()
 

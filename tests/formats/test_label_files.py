@@ -49,12 +49,12 @@ def test_audacity_keeps_times_text_and_frequencies(read):
     data = encode_label_file("txt", MARKS, "take", 70)
     assert data.decode().splitlines()[1:] == [
         "\\\t200.000000\t3000.000000",
-        "1.000000\t1.000000\tverse 2",
+        "1.000000\t1.000000\tverse 2 [model, not reviewed]",
         "\\\t-1.000000\t50.000000",
     ]
     first, second = read(data)
     assert first == MARKS[0].model_copy(update={"note": '=SUM(A1); "très" fort, then'})
-    assert second == Annotation(start=1, end=1, label="verse 2", high_hz=50)
+    assert second == MARKS[1]
 
 
 def test_jams_validates_and_other_tools_tags_are_read(read):
