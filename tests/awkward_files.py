@@ -125,3 +125,14 @@ def write_recordings(folder):
     for name, case in RECORDINGS.items():
         (folder / name).write_bytes(case.make())
     return folder
+
+
+def write_musdbconvert(folder, sources):
+    """A song as MUSDB18's own converter writes it, with two sums beside the mix and the stems."""
+    folder.mkdir(parents=True)
+    mix = sum(sources.values())
+    for name, samples in (
+        sources | {"mixture": mix, "linear_mixture": mix, "accompaniment": mix - sources["vocals"]}
+    ).items():
+        (folder / f"{name}.wav").write_bytes(plain("WAV", "FLOAT", samples, RATE))
+    return folder

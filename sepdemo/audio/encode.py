@@ -44,6 +44,21 @@ def write_parts(
     return files
 
 
+def export_parts(
+    folder: Path, parts: Mapping[str, np.ndarray], rate: int, tags: Tags, suffix: str
+) -> tuple[list[Path], list[str]]:
+    """As `write_parts`, all at one gain at which none clips. Also returns a warning for each change to the sound."""
+    if suffix not in FORMATS:
+        raise SepdemoError(f"The format is {suffix!r}. Choose from: {', '.join(FORMATS)}.")
+    gain, changes = safe_gain((Audio(samples, rate) for samples in parts.values()), suffix), []
+    if gain < 1:
+        decibels = -20 * np.log10(gain)
+        changes.append(f"All stems were turned down by {decibels:.2g} dB, or one would clip. WAV never needs that.")
+    if suffix == "mp3" and (channels := max(map(len, parts.values()))) > 2:
+        changes.append(f"MP3 holds only stereo, so the {channels} channels were mixed down. WAV and FLAC keep them.")
+    return write_parts(folder, parts, rate, tags, suffix, gain), changes
+
+
 def safe_gain(sounds: Iterable[Audio], suffix: str) -> float:
     """The gain, at most 1, at which none of the sounds clips in that format. Float WAV never does."""
     if suffix == "wav":
@@ -52,9 +67,11 @@ def safe_gain(sounds: Iterable[Audio], suffix: str) -> float:
     return min([1.0, *(ceiling / (peak(fit_format(sound, suffix).samples) + 1e-30) for sound in sounds)])
 
 
-def check_fits(audio: Audio, suffix: str) -> None:
+def check_fits(audio: Audio, suffix: str, name: str = "This audio") -> None:
     if suffix == "flac" and (len(audio.samples) > _FLAC_CHANNELS or audio.rate > 384_000):
-        raise SepdemoError(f"FLAC cannot hold {len(audio.samples)} channels at {audio.rate} Hz. Choose WAV.")
+        raise SepdemoError(
+            f"{name} has {len(audio.samples)} channels at {audio.rate} Hz, which FLAC cannot hold. Choose WAV."
+        )
 
 
 def fit_format(audio: Audio, suffix: str) -> Audio:

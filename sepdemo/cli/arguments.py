@@ -26,16 +26,29 @@ def build_parser() -> argparse.ArgumentParser:
 
     separate = commands.add_parser("separate", help="write the stems of audio or video files", allow_abbrev=False)
     separate.set_defaults(command="separate")
-    separate.add_argument("mixes", metavar="MIX", nargs="+", type=Path)
+    separate.add_argument("mixes", metavar="MIX", nargs="+", type=Path, help="a recording, or a folder of them")
     separate.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="gets a folder for each MIX")
+    separate.add_argument(
+        "--format", type=str.lower, choices=("wav", "flac", "mp3"), default="wav", help="of the stems (default: wav)"
+    )
+    separate.add_argument(
+        "--skip-existing", action="store_true", help="skip a MIX whose stems, made with these flags, are all in DIR"
+    )
+    separate.add_argument("--track", metavar="N", type=_count, help="which audio track of the file, from 1")
     separate.add_argument("--model", help=model_help)
     separate.add_argument(
         "--labels",
         nargs="+",
         action="extend",
-        help="the stems to return, as in violin_1,violin_2,piano; detected if left out",
+        help="the stems to return, as in violin_1,violin_2,piano or instrumental; detected if left out",
     )
-    separate.add_argument("--regions", metavar="FILE", help="who plays when: Audacity labels, CSV or JAMS")
+    separate.add_argument("--regions", metavar="FILE", help="who plays when: a label file, such as Audacity's or CSV")
+    separate.add_argument(
+        "--notes", metavar="FILE", help="pin the notes of this MIDI, CSV or JAMS file to their players"
+    )
+    separate.add_argument(
+        "--midi", action="store_true", help="also write each player's notes, as notes.mid, notes.csv and notes.jams"
+    )
     separate.add_argument("--combine", action="store_true", help="return the labels as one stem")
     separate.add_argument(
         "--frame", metavar="FILE", nargs="+", action="extend", help="a picture or video of the players, or one of each"
@@ -50,7 +63,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     evaluate = commands.add_parser("evaluate", help="score a model against true stems", allow_abbrev=False)
     evaluate.set_defaults(command="evaluate")
-    evaluate.add_argument("folder", metavar="DIR", type=Path, help="holds a folder of stems for each piece")
+    evaluate.add_argument(
+        "folder", metavar="DIR", type=Path, help="holds a folder of stems or a .stem.mp4 for each piece"
+    )
     evaluate.add_argument("--model", help=model_help)
     evaluate.add_argument("--mode", default="labels", help="none, labels (the default), visual or query")
     evaluate.add_argument("--queries", metavar="DIR", type=Path, help="holds query clips (default: the mean latents)")

@@ -14,7 +14,7 @@ _FILES = ("README.md", "app.py", "requirements.txt")
 _SUFFIXES_BY_FOLDER = {
     "sepdemo": ".py .toml .html .js .css",
     "weights": ".json .safetensors",
-    "examples": ".flac .png .mp4 .md",
+    "examples": ".flac .png .mp4 .mid .md",
     "docs": ".md .png",
 }
 _ZERO_GPU = "zero-a10g"

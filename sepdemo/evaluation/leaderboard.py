@@ -1,7 +1,7 @@
 """Scores and times every model on the same pieces, and keeps the result for the Models page."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -10,9 +10,9 @@ from ..core.progress import Progress, no_progress
 from ..core.records import Record, read_record
 from ..vision.instrument_photos import InstrumentPhotos
 from ..zoo import Model
-from .pieces import stem_names
 from .reports import summarise
 from .scoring import score_pieces
+from .stem_files import stem_names
 
 
 class Entry(Record):
@@ -35,12 +35,15 @@ def measure(
     sets: Mapping[str, Sequence[Path]],
     pictures: InstrumentPhotos | None,
     progress: Progress = no_progress,
+    warn: Callable[[str], object] = lambda text: None,
 ) -> Leaderboard:
     systems = list(_systems(models, sets, pictures is not None))
     entries = []
     for done, (data, model, mode) in enumerate(systems):
         progress(done / len(systems))
-        pieces = score_pieces(model.separator, sets[data], mode, pictures=pictures, bss="sdr", baselines=False)
+        pieces = score_pieces(
+            model.separator, sets[data], mode, pictures=pictures, bss="sdr", baselines=False, warn=warn
+        )
         report = summarise(pieces)
         cost = sum(piece.work for piece in pieces.values()) / sum(piece.duration for piece in pieces.values())
         means = report["mean"] | {"median_sdr": report["median_sdr"]["all"]}

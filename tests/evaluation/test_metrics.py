@@ -71,6 +71,16 @@ def test_bss_eval_tells_interference_from_artefacts(pan):
     assert [scores["b"][key] for key in ("sdr", "sar")] == pytest.approx([20, 20], abs=0.4)
 
 
+@pytest.mark.parametrize("bss", [True, "sdr"])
+def test_a_mono_stem_inside_stereo_is_scored(bss):
+    bass, wide, noise = np.vstack([A, A]), np.vstack([B, B[:, ::-1]]), np.vstack([NOISE, NOISE[:, ::-1]])
+    truth, estimates = {"bass": bass, "other": wide}, {"bass": bass + 0.1 * wide + 0.01 * noise, "other": wide + noise}
+    scores = metrics.score_stems(truth, estimates, bass + wide, RATE, bss=bss)
+    assert [scores[name]["sdr"] for name in truth] == pytest.approx([20, 0], abs=0.4)
+    if bss is True:
+        assert [scores["bass"][key] for key in ("sir", "sar")] == pytest.approx([20, 40], abs=0.5)
+
+
 def test_the_accompaniment_interferes_without_being_scored():
     scores = metrics.score_stems({"a": A}, {"a": A + 0.1 * B}, A + B, RATE, unscored=B)
     assert list(scores) == ["a"]

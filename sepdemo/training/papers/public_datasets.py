@@ -1,4 +1,4 @@
-"""MUSDB18-HQ, URMP and Solos, read from their folders as they are distributed."""
+"""MUSDB18, URMP and Solos, read from their folders as they are distributed."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -12,6 +12,7 @@ from ...audio.clip import fit_length, resample
 from ...audio.decode import audio_files, read_audio
 from ...core.errors import SepdemoError
 from ...core.instruments import CHAMBER, SONG, stem_name
+from ...evaluation.stem_files import StemFile, is_packed, piece_files, piece_name, pieces_in, warn_of_unknown_stems
 from ..cache import cached_file, fingerprint
 from ..recipe import Data
 from ..sampling import pick
@@ -21,7 +22,7 @@ Piece = list[tuple[str, Path]]  # the instrument and the file of each player
 
 _VIDEOS = (".mp4", ".mkv", ".webm", ".mov")
 _EXPECTED = {
-    "musdb": "train/SONG/vocals.wav",
+    "musdb": "train/SONG/vocals.wav or train/SONG.stem.mp4",
     "urmp": "01_Jupiter_vn_vc/AuSep_1_vn_01_Jupiter.wav",
     "solos": "Violin/VIDEO.mp4",
 }
@@ -30,13 +31,15 @@ _EXPECTED = {
 def find_pieces(root: Path, data: Data, held_out: bool = False) -> list[Piece]:
     """Those to train on, or else those that are held out. The choice is the same in every run."""
     parent = root / "train" if data.layout == "musdb" else root
-    folders = sorted(folder for folder in parent.glob("[!.]*") if folder.is_dir())
     if data.layout == "solos":
-        pieces = [[(stem_name(folder.name), file)] for folder in folders for file in _recordings(folder)]
+        folders = sorted(folder for folder in parent.glob("[!.]*") if folder.is_dir())
+        found = [[StemFile(file, stem_name(folder.name))] for folder in folders for file in _recordings(folder)]
     else:
-        pieces = [[(stem_name(file.stem), file) for file in audio_files(folder)] for folder in folders]
+        found = list(map(piece_files, pieces_in(parent)))
     known = SONG if data.layout == "musdb" else CHAMBER
-    pieces = [kept for piece in pieces if (kept := [player for player in piece if player[0] in known])]
+    if not held_out:
+        warn_of_unknown_stems((each for piece in found for each in piece), known)
+    pieces = [kept for piece in found if (kept := [(each.name, each.file) for each in piece if each.name in known])]
     if len(pieces) <= data.held_out:
         raise SepdemoError(
             f"{str(root)!r} has {len(pieces)} pieces of {data.layout}, and the recipe holds out {data.held_out}. "
@@ -57,7 +60,7 @@ class PublicDataset:
         self._pieces, self._form = pieces, form
         self._solos = all(len(piece) == 1 for piece in pieces)
         self._shuffle = 1 if self._solos else shuffle
-        self._cached = {file: self._decode(file) for piece in tqdm(pieces, "Preparing stems") for _, file in piece}
+        self._cached = {each: self._decode(*each) for piece in tqdm(pieces, "Preparing stems") for each in piece}
         self._by_instrument = defaultdict(list)
         for name, file in (player for piece in pieces for player in piece):
             self._by_instrument[name].append(file)
@@ -66,32 +69,38 @@ class PublicDataset:
         if rng.random() < self._shuffle:
             names = list(map(str, rng.permutation(list(self._by_instrument))))
             count = most if names[0] in SONG else rng.integers(min(2, most), most + 1)
-            return {name: self._excerpt(pick(rng, self._by_instrument[name]), rng.random()) for name in names[:count]}
+            return {
+                name: self._excerpt(name, pick(rng, self._by_instrument[name]), rng.random()) for name in names[:count]
+            }
         piece = pick(rng, self._pieces)
         place = rng.random()
         players = defaultdict(list)
         for name, file in piece:
-            players[name].append(self._excerpt(file, place))
+            players[name].append(self._excerpt(name, file, place))
         joined = {
             name: stems[0]._replace(samples=np.sum([s.samples for s in stems], 0)) for name, stems in players.items()
         }
         return {str(name): joined[name] for name in rng.permutation(list(joined))[:most]}
 
-    def _decode(self, file: Path) -> Path:
+    def _decode(self, name: str, file: Path) -> Path:
+        track = StemFile(file, name).track
+
         def write(path: Path) -> None:
-            samples, rate = read_audio(file)
+            samples, rate = read_audio(file, track=track)
             if len(samples) != self._form.channels:
                 samples = samples.mean(0, keepdims=True).repeat(self._form.channels, 0)
             save_file({"samples": np.ascontiguousarray(resample(samples, rate, self._form.rate).T, np.float16)}, path)
 
-        return cached_file("stem", (fingerprint([file]), self._form[:2]), write)
+        return cached_file("stem", (fingerprint([file]), self._form[:2], *([track] if track else [])), write)
 
-    def _excerpt(self, file: Path, place: float) -> Stem:
+    def _excerpt(self, name: str, file: Path, place: float) -> Stem:
         rate, _, length = self._form
-        with safe_open(self._cached[file], "np") as stored:
+        with safe_open(self._cached[name, file], "np") as stored:
             whole = stored.get_slice("samples")
             total = whole.get_shape()[0]
             start = int(place * max(0, total - length))
             samples = fit_length(whole[start : min(total, start + length)].T.astype(np.float32), length)
+        if is_packed(file):
+            return Stem(samples, piece_name(file), None)
         video = (file, start / rate, min(total, start + length) / rate) if file.suffix.lower() in _VIDEOS else None
         return Stem(samples, file.stem if self._solos else file.parent.name, video)

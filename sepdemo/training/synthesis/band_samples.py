@@ -17,8 +17,16 @@ from ...architectures.song.bands import RATE
 from ...audio.clip import resample
 from ...audio.decode import audio_files, read_audio
 from ...core.errors import SepdemoError
-from ...core.instruments import stem_name
-from ...evaluation.pieces import MIXTURE
+from ...core.instruments import SONG
+from ...evaluation.stem_files import (
+    ACCOMPANIMENT,
+    MIXTURE,
+    StemFile,
+    piece_files,
+    piece_name,
+    pieces_in,
+    warn_of_unknown_stems,
+)
 from ..cache import cached_file, fingerprint
 from .corpus import note_files, walk
 from .soundfonts import DRUMS, render_notes
@@ -53,9 +61,16 @@ class Sample(NamedTuple):
 
 
 def load_stems(root: Path, folder: str) -> list[Sample]:
-    """`<folder>/train/<song>/<stem>.*`. Its `dev` is never opened."""
-    files = [(file, stem_name(file.stem), song) for song, file in walk(root / folder / "train")]
-    return _load_files(folder, [(*entry, 0) for entry in files if entry[1] != MIXTURE])
+    """`<folder>/train/<song>/<stem>.*` or `<folder>/train/<song>.stem.mp4`. Its `dev` is never opened."""
+    entries = []
+    for song in pieces_in(root / folder / "train"):
+        files = piece_files(song)
+        sums = (MIXTURE, ACCOMPANIMENT) if {each.name for each in files} & set(SONG[1:]) else (MIXTURE,)
+        entries += [(each.file, each.name, piece_name(song), 0) for each in files if each.name not in sums]
+    if folder in ("songs", "karaoke"):  # any other names its tracks in its own way
+        warn_of_unknown_stems((StemFile(*entry[:2]) for entry in entries), SONG)
+        entries = [entry for entry in entries if entry[1] in (*SONG, ACCOMPANIMENT)]
+    return _load_files(folder, entries)
 
 
 def load_singing(root: Path) -> list[Sample]:
@@ -111,7 +126,7 @@ def load_soundfont(font: Path) -> list[Sample]:
 def _load_files(name: str, entries: list[tuple[Path, str, str, int]]) -> list[Sample]:
     def decode() -> Iterator[Sample]:
         for file, kind, group, pitch in tqdm(entries, f"Preparing {name}"):
-            samples, rate = read_audio(file)
+            samples, rate = read_audio(file, track=StemFile(file, kind).track)
             mono = resample(samples.mean(0, keepdims=True), rate, min(rate, RATE))[0]
             if mono.any():
                 yield _trimmed(Sample(kind, group, pitch, min(rate, RATE), mono))

@@ -1,0 +1,105 @@
+"""Data sets as they are distributed: MUSDB18 packed and converted, URMP, and files that repeat each other."""
+
+import json
+
+import numpy as np
+import pytest
+import soundfile
+from awkward_files import RATE, coded, write_musdbconvert
+
+from sepdemo.cli import main
+from sepdemo.core.instruments import SONG
+from sepdemo.evaluation.metrics import si_sdr
+from sepdemo.evaluation.pieces import guess_stem, piece_files, read_piece
+from sepdemo.training.papers.public_datasets import PublicDataset, find_pieces
+from sepdemo.training.papers.stems import Format
+from sepdemo.training.recipe import Data
+from sepdemo.training.synthesis.band_samples import load_stems
+
+A, B, C, D = np.random.default_rng(0).normal(0, 0.05, (4, 1, RATE)).astype(np.float32)
+SOURCES = {"drums": A, "bass": B, "other": C, "vocals": D}
+
+
+def pack(path, sources=SOURCES):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    tracks = [sum(sources.values()), *(sources[name] for name in ("drums", "bass", "other", "vocals"))]
+    path.write_bytes(coded("mp4", "alac", *([(0, samples)] for samples in tracks)))
+
+
+def piece_of(folder, **files):
+    for name, samples in files.items():
+        soundfile.write(folder / f"{name}.wav", samples.T, RATE, "FLOAT")
+    return read_piece(piece_files(folder))
+
+
+def test_musdb_scores_the_same_in_each_of_its_forms(tmp_path, capsys):
+    folder = write_musdbconvert(tmp_path / "converted" / "test" / "A song", SOURCES)
+    pack(tmp_path / "packed" / "test" / "A song.stem.mp4")
+
+    def scores(path):
+        assert main(["evaluate", str(path), "--model", "song", "--json", "--no-bss"]) == 0
+        output = capsys.readouterr()
+        report = json.loads(output.out)
+        assert report["pieces"]["A song"].keys() == set(SONG) and "In the piece" not in output.err
+        return [
+            *(report["pieces"]["A song"][name]["si_sdr"] for name in SONG),
+            report["baselines"]["ideal_ratio_mask"]["si_sdr"],
+        ]
+
+    converted, packed = scores(folder.parent), scores(tmp_path / "packed")
+    for name in ("accompaniment", "linear_mixture"):
+        (folder / f"{name}.wav").unlink()
+    assert converted == scores(folder) == pytest.approx(packed, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("files", "stems", "unscored", "warning"),
+    [
+        ({"instrumental": A + B + C, "Mixdown": A + B + C + D}, SOURCES, None, ""),
+        ({"no_drums": B + C + D}, SOURCES, None, "'no_drums.wav' was left out, since its sound is already in"),
+        ({"everything": A + B + C + D, "mixture": A + B + C + D}, SOURCES, None, "'everything.wav' was left out"),
+        (
+            {"drums": A + B, "bass": None, "kick": A, "snare": B},
+            {**SOURCES, "drums": A + B, "bass": None},
+            None,
+            "left out",
+        ),
+        ({"other": None, "bass": None, "accompaniment": A + B + C}, {"drums": A, "vocals": D}, B + C, ""),
+        ({"other": None, "accompaniment": C}, {**SOURCES, "other": None}, C, ""),
+        ({"other": None, "theremin": C}, {**SOURCES, "other": None, "theremin": C}, None, "names no known stem"),
+        ({"other": B + C, "guitar": C}, {**SOURCES, "other": None, "guitar": C}, None, "'other.wav' was left out"),
+    ],
+)
+def test_no_sound_counts_twice(tmp_path, files, stems, unscored, warning):
+    piece = piece_of(tmp_path, **{name: each for name, each in (SOURCES | files).items() if each is not None})
+    expected = {name: each for name, each in stems.items() if each is not None}
+    assert piece.stems.keys() == expected.keys() and all(np.array_equal(piece.stems[n], expected[n]) for n in expected)
+    assert piece.unscored is None if unscored is None else np.allclose(piece.unscored, unscored, atol=1e-6)
+    np.testing.assert_allclose(piece.mix.samples, A + B + C + D, atol=1e-6)
+    assert bool(piece.warnings()) == bool(warning) and all(warning in text for text in piece.warnings())
+
+
+def test_the_third_player_of_urmp_15_is_a_trombone(tmp_path):
+    piece = piece_of(tmp_path, **{f"AuSep_{n}_tpt_15_Surprise": each for n, each in enumerate((A, B, C), 1)})
+    assert np.array_equal(piece.stems["trumpet"], A + B) and np.array_equal(piece.stems["trombone"], C)
+    assert guess_stem(tmp_path / "AuSep_3_tpt_18_Nocturne.wav").name == "trumpet"
+
+
+def test_training_reads_both_forms_of_musdb(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    pack(tmp_path / "songs" / "train" / "Packed.stem.mp4")
+    converted = write_musdbconvert(tmp_path / "songs" / "train" / "Converted", SOURCES)
+    soundfile.write(converted / "click.wav", A.T, RATE)
+
+    pieces = find_pieces(tmp_path / "songs", Data(layout="musdb"))
+    assert "click.wav" in capsys.readouterr().err
+    for piece in pieces:
+        drawn = PublicDataset([piece], Format(RATE, 1, RATE), 0).draw(np.random.default_rng(0), 4)
+        assert drawn.keys() == set(SONG) and all(si_sdr(SOURCES[name], drawn[name].samples) > 40 for name in SONG)
+
+    samples = load_stems(tmp_path, "songs")
+    assert len(pieces) == 2 and "click.wav" in capsys.readouterr().err
+    assert sorted(each[:2] for each in samples) == [
+        (name, song) for name in sorted(SONG) for song in ("Converted", "Packed")
+    ]
+    assert all(si_sdr(SOURCES[each.kind], each.samples[None].astype(np.float32)) > 40 for each in samples)
