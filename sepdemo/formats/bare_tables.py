@@ -1,5 +1,6 @@
 """Reads tables with no header, as Audacity, Sonic Visualiser and ELAN write them. Any other layout is refused."""
 
+import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -31,7 +32,7 @@ def read_bare(text: str, warn: Callable[[str], object]) -> Iterator[Fields]:
         ):
             remedy = "Name them start, end or duration, and label"
             raise BadRow(line, f"is a header, but its columns {', '.join(named[:6])} are not understood. {remedy}")
-    if separator == "\t" and _is_elan(rows[0][1]):
+    if separator and _is_elan(rows[0][1]):
         return (_elan_row(line, cells, warn) for line, cells in rows)
     if all(_is_nanoseconds(cells[0]) for _, cells in rows) and not any(
         _is_nanoseconds(*cells[1:2]) for _, cells in rows
@@ -41,15 +42,25 @@ def read_bare(text: str, warn: Callable[[str], object]) -> Iterator[Fields]:
 
 
 def _separator(text: str) -> str | None:
-    """None stands for any white space."""
-    if "\t" in text or re.search(r'(?m)^\s*"?[-\d.,:]+"?\s*;', text):
-        return "\t" if "\t" in text else ";"
-    return "," if re.search(r'(?m)^\s*"?(-?[\d:]*\.\d+"?\s*,|[\d:]+"?,\s*"?[\d.:]+"?\s*,)', text) else None
+    """The one that stands after a time on the first line that has one. None stands for any white space."""
+    time, decimal = r'"?[-+]?[\d.,:]*\d(e[-+]?\d+)?"? *', r'"?[-+]?[\d:]*\.\d+(e[-+]?\d+)?"? *'
+    after_a_time = {
+        "\t": rf"(^|\t) *{time}\t",
+        ";": rf"(^|;) *{time};",
+        ",": rf'^ *({decimal},|[\d:]+"?, *"?[\d.:]+"? *,|"[\d,]+",|[^\d,]*,.*\d\.\d+,)',  # and no decimal comma
+    }
+    for line in text[:100_000].split("\n"):
+        for separator, pattern in after_a_time.items():
+            if re.search(pattern, line[:300], re.IGNORECASE):
+                return separator
+    return "\t" if "\t" in text else None
 
 
 def _split(row: str, separator: str | None) -> list[str]:
     cells = row.strip(" ").rstrip(f" ;\t{separator or ''}").split(separator)
-    return [_unquoted(cell.strip()) for cell in cells] if separator != "," else [_unquoted(cell) for cell in cells]
+    if separator == "," and '"' in row:
+        return next(csv.reader([row], skipinitialspace=True))
+    return [_unquoted(cell if separator == "," else cell.strip()) for cell in cells]
 
 
 def _unquoted(cell: str) -> str:
@@ -62,8 +73,10 @@ def _joined(cells: Sequence[str], separator: str | None) -> str:
 
 
 def _is_data(cells: Sequence[str], separator: str | None) -> bool:
-    is_timed = to_number(cells[0]) is not None or (re.fullmatch(r"[-\d.,:]*\d[-\d.,:]*", cells[0]) and cells[1:])
-    return bool(is_timed or (separator == "\t" and _is_elan(cells)))
+    """Whether a line is a row, even a bad one, and not a title or a header."""
+    if to_number(cells[0]) is not None or (cells[1:] and re.fullmatch(r"[-\d.,:]*\d[-\d.,:]*", cells[0])):
+        return True
+    return bool(separator and cells[2:] and any(to_number(cell) is not None for cell in cells[1:4]))
 
 
 def _audacity_rows(rows: Sequence[Row], separator: str | None, warn: Callable[[str], object]) -> Iterator[Fields]:
@@ -123,7 +136,9 @@ def _sonic_visualiser_row(line: int, cells: Sequence[str], separator: str | None
 def _time_format(cell: str) -> str:
     """Which of ELAN's four ways of writing a time this is, if any."""
     patterns = {"clock": r"\d+:\d\d:\d\d([.,]\d+)?", "seconds": r"\d+[.,]\d+", "milliseconds": r"\d+"}
-    return next((name for name, each in patterns.items() if re.fullmatch(each, cell)), "frames" * is_timecode(cell))
+    return next(
+        (name for name, each in patterns.items() if re.fullmatch(each, cell.strip())), "frames" * is_timecode(cell)
+    )
 
 
 def _is_elan(cells: Sequence[str]) -> bool:

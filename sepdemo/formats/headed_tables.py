@@ -86,7 +86,7 @@ def _check_times(table: Table) -> None:
 def _label_columns(table: Table) -> list[Column]:
     """The column that is named for labels, or else the only one that holds text."""
     columns = best_columns(table.columns, "label")
-    if not columns and _is_elan(table):
+    if not columns and _is_elan(table) and _unknown(table):
         return _unknown(table)
     columns = columns or [each for each in _unknown(table) if _values(table, each) and not _is_numeric(table, each)]
     columns = columns or best_columns(table.columns, "tier") or best_columns(table.columns, "note")

@@ -12,7 +12,7 @@ from .table_cells import BadRow, read_rows
 
 def read_label_studio_csv(text: str, name: str) -> dict[str, Annotation] | None:
     """A row is a task, and a cell holds its regions as JSON. Returns None for any other table."""
-    if not (header := re.search(r"(?m)^.*\bannotation_id\b.*$", text[:10_000])) or not re.search(r'\[\s*\{"', text):
+    if not (header := re.search(r"(?mi)^.*\bannotation.?id\b.*$", text[:10_000])) or not re.search(r'\[\s*\{"', text):
         return None
     separator = max("\t;,", key=header[0].count)
     (_, titles), *rows = read_rows(text[header.start() :], separator, text.count("\n", 0, header.start()) + 1)
@@ -23,7 +23,7 @@ def read_label_studio_csv(text: str, name: str) -> dict[str, Annotation] | None:
         except (RecursionError, ValueError) as error:
             raise BadRow(line, "has a list of regions that is cut off or damaged. Export it again") from error
         if cells != titles:
-            tasks.append(dict(zip(map(str.strip, titles), values, strict=False)))
+            tasks.append(dict(zip((title.strip().lower() for title in titles), values, strict=False)))
     return read_label_studio(tasks, name)
 
 
