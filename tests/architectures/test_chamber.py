@@ -11,13 +11,14 @@ from sepdemo.architectures.chamber.lineup import Lineup
 from sepdemo.architectures.chamber.lineup_network import LineupNetwork
 from sepdemo.architectures.chamber.network import ChunkFeatures, Notes
 from sepdemo.architectures.chamber.numbering import Voices, best_order, identify_players
+from sepdemo.architectures.chamber.refiner import Refiner
 from sepdemo.architectures.chamber.stereo import stereo_at_notes, stereo_image
 from sepdemo.core.instruments import CHAMBER
 from sepdemo.training.chamber.lineup import Clip, excerpts_of, fit_lineups
 
 SIZES = {"frames": 16, "notes": 4, "grid_width": 16, "grid_depth": 1, "width": 32, "depth": 1, "label_depth": 1}
 GROWN = SIZES | {"instruments": [*CHAMBER, "piano", "guitar"], "dense_notes": 6, "numbered": True, "lineup": True}
-GROWN |= {"stereo": True, "depth": 2, "label_depth": 2}
+GROWN |= {"stereo": True, "depth": 2, "label_depth": 2, "refiner": 4}
 
 
 @torch.no_grad()
@@ -58,6 +59,29 @@ def test_each_note_is_heard_on_its_own_side():
     low, high = tone(440, harmonics=3), tone(622.25, harmonics=3)
     balance = seats_of(low + 0.5 * high, 0.5 * low + high)[:, 0]  # of the fundamentals
     assert balance.tolist() == pytest.approx([-0.6, 0.6], abs=0.01)
+
+
+@pytest.fixture
+def refine():
+    """A refiner with random weights, on three stems of which the last has no notes."""
+    torch.manual_seed(0)
+    refiner, share = Refiner(4).requires_grad_(False), torch.rand(6, 40)
+    refiner.out.weight.normal_()
+    masks = torch.stack([share, 1 - share, 0 * share])
+    return lambda mix: refiner(mix, masks, masks, torch.ones(40, dtype=torch.cfloat))
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3])
+def test_refined_stems_add_up_to_the_mix_and_an_empty_one_stays_empty(refine, channels):
+    stems = refine(mix := torch.randn(channels, 6, 40, dtype=torch.cfloat))
+    torch.testing.assert_close(stems.sum(0), mix, atol=1e-4, rtol=0)
+    assert not stems[2].any()
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_mono_in_two_channels_is_refined_as_mono(refine, polarity):
+    mono, sides = torch.randn(1, 6, 40, dtype=torch.cfloat), torch.tensor([1.0, polarity])[:, None, None]
+    torch.testing.assert_close(refine(sides * mono), sides * refine(mono), atol=1e-4, rtol=0)
 
 
 def test_a_player_keeps_their_stem_when_they_cross_or_play_alone():

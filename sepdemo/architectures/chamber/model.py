@@ -22,6 +22,7 @@ from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
 from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
 from .pinning import Slots, apply_pins
 from .planning import plan_by_ear, plan_by_labels, plan_by_sight
+from .refiner import REFINED_BINS, Refiner, harmonic_nearness
 
 _TRUST_IN_PICTURES = 0.25  # against a label, since about one picture in eight is named wrongly
 
@@ -31,9 +32,12 @@ class Chamber(Separator):
     overlap, finds_notes = 0.3, True
 
     def __init__(
-        self, *, frames: int, instruments: Sequence[str] = CHAMBER, lineup: bool = False, **sizes: Any
+        self, *, frames: int, instruments: Sequence[str] = CHAMBER, lineup: bool = False, refiner: int = 0, **sizes: Any
     ) -> None:
-        """With `lineup`, a network of its own says who plays, in place of fixed thresholds."""
+        """With `lineup`, a network of its own says who plays, in place of fixed thresholds.
+
+        `refiner` is the width of the network that corrects the combs' masks, or 0 for none.
+        """
         super().__init__()
         if frames < GROUP or frames % GROUP:
             raise ValueError(f"frames must be a multiple of {GROUP}")
@@ -45,6 +49,7 @@ class Chamber(Separator):
         self.numbers_players = self.network.numbered
         # It is fitted after the trunk has been trained, so the training loop must leave it alone.
         self.lineup_network = LineupNetwork(len(self.sources) + 1).requires_grad_(False) if lineup else None
+        self.refiner = Refiner(refiner) if refiner else None
 
     def inherit(self, earlier: Separator) -> None:
         """An instrument that the earlier model lacks starts out as its class of other sounds."""
@@ -54,10 +59,12 @@ class Chamber(Separator):
         self.network.inherit(earlier.network, [known.get(name, len(known)) for name in (*self.sources, "")])
         if self.lineup_network and earlier.lineup_network and self.sources == earlier.sources:
             self.lineup_network.load_state_dict(earlier.lineup_network.state_dict())
+        if self.refiner and earlier.refiner:
+            self.refiner.load_state_dict(earlier.refiner.state_dict())
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
-        hidden = ("grid_blocks", "note_in", "note_blocks", "label_blocks")
-        return (p for name, p in self.network.named_parameters() if name.startswith(hidden) and p.ndim > 1)
+        hidden = ("network.grid_blocks", "network.note_", "network.label_blocks", "refiner.cells_in", "refiner.blocks")
+        return (p for name, p in self.named_parameters() if name.startswith(hidden) and p.ndim > 1)
 
     def extract_features(self, chunk: Tensor) -> ChunkFeatures:
         # Masks need twice the frame rate that the network learns at, so it runs twice, half a hop apart.
@@ -112,8 +119,18 @@ class Chamber(Separator):
 
         hertz, nearest = thinned(spectrum.hertz)
         by_note = note_masks(pitch, comb, hertz)
-        by_stem = (shares[..., :-1].mT @ by_note).unbind(1)
-        stems = torch.stack([spectrum.masked(mask.gather(1, nearest.expand(len(mask), -1))) for mask in by_stem])
+        shares = shares[..., :-1]
+        if plan.others_play or plan.pins:  # the refiner needs to know whom the stems compete with
+            shares = torch.cat([shares, (1 - shares.sum(-1, keepdim=True)).clamp(min=0)], -1)
+        masks = (shares.mT @ by_note).transpose(0, 1)
+        refined = self._refine(spectrum, masks[..., nearest[:REFINED_BINS]], shares, Slots(time, pitch, salience))
+        signals = []
+        for number, mask in enumerate(masks[: len(plan.stems)]):
+            values = spectrum.values * mask.gather(1, nearest.expand(len(mask), -1))
+            if refined is not None:
+                values[..., :REFINED_BINS] = refined[number]
+            signals.append(spectrum.signal(values))
+        stems = torch.stack(signals)
         bins = (spectrum.values.real.square() + spectrum.values.imag.square()).mean(0)
         power = (by_note @ torch.zeros_like(by_note[:, 0]).index_add_(1, nearest, bins)[..., None])[..., 0]
         return stems, NoteFrames(*map(_to_numpy, (pitch, salience, power, heard)))
@@ -175,6 +192,17 @@ class Chamber(Separator):
                 order = best_order(voices[name], plan.identities[name])
                 shares.append(player_shares(assignment, self.sources.index(name), len(order))[..., order[number - 1]])
         return torch.stack(shares, -1)
+
+    def _refine(self, spectrum: Spectrum, masks: Tensor, shares: Tensor, slots: Slots) -> Tensor | None:
+        """The lowest bins of each stem's spectrum (stems, channels, frames, bins), if there are stems to compete."""
+        if self.refiner is None or len(masks) < 2:
+            return None
+        mix, hertz = spectrum.values[..., :REFINED_BINS], spectrum.hertz[:REFINED_BINS]
+        nearness = (shares.mT @ harmonic_nearness(slots.pitch, slots.salience, hertz)).transpose(0, 1)
+        advance = torch.exp(2j * torch.pi * hertz * slots.time[2])
+        # Like the trunk, it learnt at half of this frame rate.
+        halves = [self.refiner(mix[:, n::2], masks[:, n::2], nearness[:, n::2], advance) for n in range(2)]
+        return torch.stack(halves, 3).flatten(2, 3)
 
     def _analyse(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)

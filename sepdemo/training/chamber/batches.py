@@ -13,6 +13,7 @@ from scipy import fft
 from torch import Tensor
 
 from ...architectures.chamber.harmonics import HOP, LOWEST, PITCHES, RATE, WINDOW, hertz
+from ...architectures.chamber.refiner import REFINED_BINS
 from ...core.instruments import MAX_NUMBERED
 from ..synthesis.effects import LEAD_IN, Studio, Tone, compress_lossily
 from ..synthesis.ensembles import Ensembles
@@ -20,7 +21,7 @@ from ..synthesis.recordings import STEP
 from ..synthesis.sampler import Part
 
 TRACKS = 5  # players in an example, and so its most stems; examples with fewer are padded with silence
-_DENSE_BINS, _STRIDE = 256, 6  # above 2 kHz there is little energy, and scoring one bin in six is enough
+_DENSE_BINS, _STRIDE = REFINED_BINS, 6  # above 2 kHz there is little energy, and scoring one bin in six is enough
 _TAIL_FRAMES = 6
 _TAPS = np.hanning(WINDOW // STEP + 1)[:-1] / 2.2  # what each step of a pitch track adds to a frame
 
@@ -29,6 +30,8 @@ class Batch(NamedTuple):
     """`classes` are the model's instruments and a last one for any other sound."""
 
     mix: Tensor  # (batch, channels, samples); beside stereo, a mono example is the same in both
+    spectra: Tensor  # complex (batch, 1 + TRACKS, channels, frames, REFINED_BINS) of the mix and of each stem
+    channels: Tensor  # (batch,): 1 for a mono example
     frequencies: Tensor  # (batch, bins) in hertz, of the bins that are scored
     power: Tensor  # (batch, frames, bins) of the mix, scaled up where one bin stands for several
     ideal: Tensor  # (batch, frames, TRACKS, bins): the real mask that comes closest to each stem
@@ -135,7 +138,22 @@ class Examples:
             labels, complete = 0 * labels, False
         frequencies = (bins * RATE / WINDOW).astype(np.float32)
         mix = np.broadcast_to(mix, (2 if self._stereo else 1, self._length))
-        sound = (mix, frequencies, power, ideal, stem_power, roll, detune, unwritten, track_class, listed_class)
+        dense = np.concatenate([whole[None, ..., :REFINED_BINS], stems[..., :REFINED_BINS]])
+        dense = np.broadcast_to(dense, (1 + TRACKS, len(mix), frames, REFINED_BINS))
+        sound = (
+            mix,
+            dense,
+            len(whole),
+            frequencies,
+            power,
+            ideal,
+            stem_power,
+            roll,
+            detune,
+            unwritten,
+            track_class,
+            listed_class,
+        )
         return (*sound, track_number, labels, np.float32(complete), players, members, number_members)
 
     def _class_of(self, instrument: str) -> int:

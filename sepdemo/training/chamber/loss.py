@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ...architectures.chamber.harmonics import note_masks
+from ...architectures.chamber.harmonics import HOP, RATE, note_masks
+from ...architectures.chamber.model import Chamber
 from ...architectures.chamber.network import NoteNetwork, Notes
+from ...architectures.chamber.refiner import REFINED_BINS, Refiner, harmonic_nearness
 from ...core.instruments import MAX_NUMBERED
 from ..latents import blend_with_neighbours
 from .batches import Batch
@@ -18,7 +20,7 @@ _OUT_OF_ORDER = 0.15  # nats a note: how much better another numbering must fit 
 
 
 def chamber_losses(
-    network: NoteNetwork,
+    model: Chamber,
     batch: Batch,
     levels: Tensor,
     image: Tensor | None,
@@ -26,6 +28,7 @@ def chamber_losses(
     score_masks: Callable[..., dict[str, Tensor]],
 ) -> dict[str, Tensor]:
     """Named losses, from what the network has `read`. `noise` (batch, 2 * TRACKS, LATENT + 3) is uniform in 0 to 1."""
+    network = model.network
     grid, salience, detune = network.find_pitches(levels)
     notes = network.describe(levels, grid, salience, detune, image)
     who, comb, number = network.assign(notes, batch.labels, batch.complete, batch.players)
@@ -44,8 +47,11 @@ def chamber_losses(
     probabilities = who.softmax(-1)
     in_section = (probabilities * (batch.players > 0)[:, None, None]).sum(-1, keepdim=True)
     shares = probabilities @ batch.members[:, None] + (in_section * number.exp()) @ batch.number_members[:, None]
+    masking = score_masks(batch, notes.pitch, shares.float(), comb)
+    if model.refiner is not None:
+        masking["snr"] = masking["snr"] + refiner_loss(model.refiner, batch, notes, shares.float(), comb)
     return {
-        **score_masks(batch, notes.pitch, shares.float(), comb),
+        **masking,
         "pitch": F.binary_cross_entropy_with_logits(salience, sounding, known),
         "detune": ((detune - batch.detune).abs() * sounding).sum() / (sounding.sum() + 1),
         "who": -(notes.who.log_softmax(-1) * played).sum() / count,
@@ -70,6 +76,35 @@ def mask_losses(batch: Batch, pitch: Tensor, shares: Tensor, comb: Tensor) -> di
     weight = (power + 1e-12).sqrt().sqrt()
     quiet = (weight * (masks - batch.ideal.clamp(0, 1)).square()).mean((1, 3)) / weight.mean((1, 3))
     return {"snr": (snr * used).sum() / (used.sum() + 1e-3), "quiet": (quiet * used).sum() / (used.sum() + 1e-3)}
+
+
+def refiner_loss(refiner: Refiner, batch: Batch, notes: Notes, shares: Tensor, comb: Tensor) -> Tensor:
+    """How many dB the refiner adds to the error of the combs' masks, which it leaves to learn by themselves.
+
+    It needs far fewer examples than the trunk, so it takes only the first of each pair.
+    """
+    frequencies, changes = batch.frequencies[0, :REFINED_BINS], []
+    advance = torch.exp(2j * torch.pi * frequencies * HOP / RATE)
+    for n in range(0, len(shares), 2):
+        used = (batch.members[n].amax(0) + batch.number_members[n].amax(0)).bool()
+        if used.sum() < 2:
+            continue
+        with torch.no_grad(), torch.autocast(shares.device.type, enabled=False):
+            owners = shares[n][..., used].mT
+            masks = (owners @ note_masks(notes.pitch[n], comb[n], frequencies)).transpose(0, 1)
+            nearness = owners @ harmonic_nearness(notes.pitch[n], notes.salience[n].sigmoid(), frequencies)
+        spectra = batch.spectra[n, :, : int(batch.channels[n])]
+        mix, truth = spectra[0], spectra[1:][used]
+        floor = 0.001 * torch.view_as_real(mix).square().mean() + 1e-8
+        before, after = (
+            torch.view_as_real(stems - truth).square().mean((1, 2, 3, 4)) + floor
+            for stems in (masks[:, None] * mix, refiner(mix, masks, nearness.transpose(0, 1), advance))
+        )
+        changes.append(10 * torch.log10(after / before).mean())
+    # With nothing to refine, every weight must still get a gradient, or parallel training would wait for it.
+    return (
+        torch.stack(changes).mean() if changes else 0 * torch.stack([each.sum() for each in refiner.parameters()]).sum()
+    )
 
 
 def _in_best_order(number: Tensor, batch: Batch, by_track: Tensor) -> Tensor:

@@ -40,7 +40,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
     def losses(batch: Batch, noise: Tensor) -> dict[str, Tensor]:
         levels, image = network.read(batch.mix)
         with mixed_precision(model.device, schedule.fast):
-            return chamber_losses(network, batch, levels, image, noise, score_masks)
+            return chamber_losses(model, batch, levels, image, noise, score_masks)
 
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
         for source, part in ensembles.roster.solo_examples(rng):
