@@ -77,15 +77,18 @@ def _read_index(
     try:
         with archive.open(members[path]) as stream:
             text, _ = decode_text(stream.read(_MAX_INDEX))
-        if header := re.search(r'^[\ufeff "]*folder[ "]*([^\w "\r\n])', re.sub(r"\r+\n?", "\n", text), re.I | re.M):
-            lines = io.StringIO(header.string[header.start() :].replace("\ufeff", ""))
-            titles, *rows = csv.reader(lines, delimiter=header[1], skipinitialspace=True)
-            keys = [title.strip().lower() for title in titles]
-            found = (dict(zip(keys, (unescape_formula(cell.strip()) for cell in row), strict=False)) for row in rows)
-            return {path.parent / row["folder"]: row for row in found if row.get("folder")}
+        text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+        for separator in ",;\t|":
+            rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+            titles = (["_".join(re.findall(r"[a-z]+", title.lower())) for title in row] for row in rows)
+            if keys := next((row for row in titles if "folder" in row), None):  # `rows` goes on after the header
+                found = (
+                    dict(zip(keys, (unescape_formula(cell.strip()) for cell in row), strict=False)) for row in rows
+                )
+                return {path.parent / row["folder"]: row for row in found if row.get("folder")}
     except (UnicodeDecodeError, csv.Error):
         pass
-    raise SepdemoError(f"{INDEX} is no table whose first column is folder. Restore it, or take it out of the zip file.")
+    raise SepdemoError(f"{INDEX} is no table with a column called folder. Restore it, or take it out of the zip file.")
 
 
 def _unpack(

@@ -46,17 +46,17 @@ def make_excerpts(
 ) -> Iterator[Excerpt]:
     """Where a system does not suit the clip or one of its stems, `skip` gets its title and the reason."""
     comparison = Comparison(mix, truth, labels)
+    true = truth.stems if truth else {}
     outputs: dict[str, Stems] = {}
     known = {system.title: instruments_in(system.model) for system in systems}
     for done, system in enumerate(sorted(systems, key=lambda system: system.mode != "none")):
         part = stage(progress, done / len(systems), (done + 1) / len(systems))
         try:
-            if system.mode == "visual" and scene is None:
-                raise SepdemoError("Mode visual needs a picture. Add one to the clip on the Annotate page.")
+            detected = (name for parts in outputs.values() for name in parts if name != RESIDUAL)
+            _check_suits(system, list(dict.fromkeys(labels or true or detected)), scene)
             outputs[system.title] = comparison.run(system, scene if system.mode == "visual" else None, part)
         except SepdemoError as error:
             skip(system.title, str(error))
-    true = truth.stems if truth else {}
     separated = dict.fromkeys(name for parts in outputs.values() for name in parts if name != RESIDUAL)
     stems = list(true or labels or separated)
     for title, parts in outputs.items():
@@ -74,6 +74,16 @@ def make_excerpts(
             for title, samples in match_loudness(cuts, mix.rate).items():
                 score = si_sdr(cuts[TRUTH], cuts[title]) if true and title != TRUTH else None
                 yield Excerpt(stem, title, span.start / mix.rate, score, samples)
+
+
+def _check_suits(system: System, players: Sequence[str], scene: Scene | None) -> None:
+    """Says what a system lacks in terms of the Annotate page, which is where it can be supplied."""
+    if system.mode == "visual" and scene is None:
+        raise SepdemoError("Mode visual needs a picture. Add one to the clip on the Annotate page.")
+    if system.mode in ("labels", "query") and not set(map(instrument_of, players)) & set(instruments_in(system.model)):
+        if not players:
+            raise SepdemoError("It needs to know who plays. Mark that on the Annotate page.")
+        raise SepdemoError(f"It has no stem for {', '.join(map(spoken_name, players))}.")
 
 
 def _loudest_span(samples: np.ndarray, rate: int) -> slice:

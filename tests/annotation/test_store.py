@@ -166,6 +166,7 @@ def test_excerpts_are_eight_seconds_at_one_loudness_and_unsuited_systems_are_ski
     systems = [System(zoo.load(name), mode) for name, mode in pairs]
     excerpts = list(make_excerpts(duo.mix, duo, [], None, systems, lambda done: None, skipped.__setitem__))
     assert list(skipped) == ["song, labels", "chamber, visual"] and "needs a picture" in skipped["chamber, visual"]
+    assert skipped["song, labels"] == "It has no stem for cello, violin."
     assert [each.system for each in excerpts] == ["chamber, labels", "Mix", TRUTH] * 2
     assert {each.samples.shape for each in excerpts} == {(2, 8 * RATE)}
     levels = [float(loudness(torch.from_numpy(each.samples), RATE)) for each in excerpts]

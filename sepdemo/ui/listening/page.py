@@ -108,6 +108,7 @@ class ListeningPage:
         file.write_bytes(ratings_csv(ratings))
         counted = [each for each in ratings if not (each.flagged and values[self._trusted])]
         flagged = sorted({each.rater for each in ratings if each.flagged})
+        scored = any(each.si_sdr is not None for each in counted)  # which takes true stems
         return shown | {
             self._test: gr.update(choices=[(title, key) for key, title in tests.items()], value=test),
             self._table: render(
@@ -119,7 +120,7 @@ class ListeningPage:
                 skipped=listening_tests.skipped_pairings(library, test),
                 csv=served.publish(file),
             ),
-            self._plot: opinion_against_si_sdr(counted),
+            self._plot: gr.update(value=opinion_against_si_sdr(counted), visible=scored),
         }
 
     def _adopt(self, library: Library, values: Values, progress: gr.Progress) -> str:

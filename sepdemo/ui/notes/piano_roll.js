@@ -271,7 +271,15 @@ one("[name=unison]").addEventListener("change", ({ target }) => {
 // The event does not bubble, but every ancestor can catch it on its way down.
 document.addEventListener("sep-clock", ({ target }) => playerPanel()?.contains(target) && follow(), true);
 document.addEventListener("sep-play", ({ detail }) => detail !== element && (hearings++, alone?.pause()));
-new ResizeObserver(() => root.offsetParent || alone?.pause()).observe(root);
+
+// The same recording may have been corrected meanwhile, on the other page or in another tab.
+let left = false;
+new ResizeObserver(() => {
+  if (!root.offsetParent) alone?.pause();
+  else if (left) told(load)();
+  left = Boolean(result) && !root.offsetParent;
+}).observe(root);
+document.addEventListener("visibilitychange", told(() => !document.hidden && root.offsetParent && load()));
 
 // The server refused a correction. Its reason stays, while the roll goes back to what is stored.
 element.addEventListener("sep-stale", async () => {

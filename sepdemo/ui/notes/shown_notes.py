@@ -18,7 +18,7 @@ from ..hosting.cache import cache_folder
 from ..jobs import Job
 from ..shared.events import work_slot
 
-GONE = "This result has left the server's memory. Separate the recording again; your corrections are saved."
+GONE = "This result has left the server's memory. Separate the recording again. Saved corrections will apply to it."
 
 _digests: dict[int, str] = {}  # by the id of a mix's samples, for as long as they live
 _adding = threading.Lock()  # or two tabs could each add the recording
