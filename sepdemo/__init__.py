@@ -12,10 +12,11 @@ __all__ = ["SepdemoError", "identify", "models", "separate"]
 
 
 def models() -> list[dict[str, Any]]:
-    """The card of each model in the zoo, as in its `card.json`."""
+    """The card of each model in the zoo, as in its `card.json`, with `score` among the modes if it has that."""
+    from .separation.model_choice import modes_of
     from .zoo import cards
 
-    return [card.model_dump(mode="json") for card in cards()]
+    return [card.model_dump(mode="json") | {"modes": list(modes_of(card))} for card in cards()]
 
 
 def __getattr__(name: str) -> Any:

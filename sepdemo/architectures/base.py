@@ -33,7 +33,14 @@ class Plan:
     doubled: tuple[str, ...] = ()  # the detected stems in which two or more players are heard
     identities: dict[str, Tensor] = field(default_factory=dict)  # a latent for each numbered player of an instrument
     pins: Pins | None = None  # a person's; the engine hands each chunk its own, in the chunk's time
+    score: Pins | None = None  # an aligned score's, likewise; a person's pins overrule them
     only_pins: bool = False  # whether all other notes are to stay in the residual
+
+    @property
+    def has_residual(self) -> bool:
+        """Whether any notes are meant for no stem."""
+        pinned_there = any(pins and pins.stems[:, -1].any() for pins in (self.pins, self.score))
+        return self.others_play or self.only_pins or pinned_there
 
 
 class NoteFrames(NamedTuple):
@@ -42,7 +49,7 @@ class NoteFrames(NamedTuple):
     pitch: np.ndarray  # MIDI, with fractions
     salience: np.ndarray  # the probability that the note sounds
     power: np.ndarray  # of the sound that it gets
-    shares: np.ndarray  # (..., stems + 1): who plays it, before any pins; the last is the residual
+    shares: np.ndarray  # (..., stems + 1): who plays it, before any pins apply; the last is the residual
 
 
 class Separator(nn.Module, ABC):

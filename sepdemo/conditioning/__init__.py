@@ -1,4 +1,4 @@
-"""Reads each kind of hint: labels, regions, queries, pictures and notes. A model gets them as one `Condition`."""
+"""Reads each kind of hint, from labels to scores. A model gets them as one `Condition`."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from PIL import Image
 
 from ..formats.notes import Note
+from .score import Score
 
 TARGET = "target"  # the one stem that a query gives
 COMBINED = "+"  # joins the labels of a stem that holds several
@@ -21,7 +22,8 @@ class Condition:
     pictures: tuple[tuple[Image.Image, ...], ...] = ()  # for each player, their part of each frame, in order of time
     combined: bool = False  # the labels are to share one stem
     notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
+    score: Score | None = None
 
     def same_but_for_notes(self, other: "Condition") -> bool:
-        """Whether both ask a model that finds notes for the same plan."""
-        return all(getattr(self, name) == getattr(other, name) for name in ("labels", "player_probabilities"))
+        """Whether both ask a model that finds notes for the same, apart from their pins."""
+        return all(getattr(self, name) == getattr(other, name) for name in ("labels", "player_probabilities", "score"))

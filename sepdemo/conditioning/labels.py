@@ -1,7 +1,6 @@
 """Parses a user's labels into stem names: instruments such as `violin`, and numbered players such as `violin_2`."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
 
 from ..core.errors import SepdemoError
@@ -9,21 +8,12 @@ from ..core.instruments import (
     INSTRUMENTAL,
     MAX_NUMBERED,
     SONG,
-    find_instrument,
+    find_player,
     instrument_of,
     is_instrumental,
     numbered,
     parse_instrument,
     player_number,
-)
-
-_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
-_NUMBERED = (
-    r"(?P<name>\D+?)(?: no)? ?(?P<number>\d{1,3})",
-    rf"(?P<name>\D+) (?P<number>{'|'.join(_ROMAN)})",
-    r"(?P<number>\d{1,3})(?:st|nd|rd|th) (?P<name>\D+)",  # a bare number in front is a count, as in "2 violins"
-    rf"(?P<number>{'|'.join(_ORDINALS)}) (?P<name>\D+)",
 )
 
 
@@ -56,17 +46,6 @@ def parse_label(text: str) -> str:
             f"Give {instrument!r} to have them all in one stem."
         )
     return numbered(instrument, number)
-
-
-def find_player(text: str) -> tuple[str, int] | None:
-    """The instrument and the number in a name such as "Vln. II", if it has both."""
-    words = " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
-    for match in filter(None, (re.fullmatch(pattern, words) for pattern in _NUMBERED)):
-        if instrument := find_instrument(match["name"]):
-            number = match["number"]
-            spelt = _ROMAN if number in _ROMAN else _ORDINALS
-            return instrument, int(number) if number.isdecimal() else spelt.index(number) + 1
-    return None
 
 
 def check_numbering(stems: Collection[str]) -> None:

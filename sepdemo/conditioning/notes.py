@@ -14,7 +14,7 @@ from ..formats.note_files import read_note_file
 from ..formats.notes import PERSON, RESIDUAL, Note, validate_note
 from .labels import parse_label
 
-REACH = 1.0  # seconds before and after a pinned note, beyond which it changes nothing
+_REACH = 0.6  # seconds before and after a pinned note, beyond which it claims no sound
 
 
 class Pins(NamedTuple):
@@ -27,7 +27,7 @@ class Pins(NamedTuple):
 
     def in_chunk(self, start: float, end: float) -> "Pins | None":
         """Those that bear on a span, with times from its start."""
-        near = (self.start < end + REACH) & (self.end > start - REACH)
+        near = (self.start < end + _REACH) & (self.end > start - _REACH)
         if not near.any():
             return None
         return Pins(self.start[near] - start, self.end[near] - start, self.pitch[near], self.stems[near])

@@ -10,12 +10,13 @@ import numpy as np
 from ..architectures.base import Separator
 from ..audio.clip import Audio, remainder
 from ..audio.energy import shares
+from ..conditioning.score import Score
 from ..core.errors import SepdemoError
 from ..core.instruments import INSTRUMENTAL, instrument_of
 from ..core.progress import Progress, stage
 from ..separation.cascade import Cascade, instruments_in, model_name, models_in
 from ..separation.engine import Analysis, mean_latent
-from ..separation.hints import Hints
+from ..separation.hints import Hints, score_hints
 from ..separation.model_choice import require_mode, require_numbering
 from ..separation.pipeline import RESIDUAL, Separation
 from ..vision.scene import Scene
@@ -75,11 +76,12 @@ class Results:
 
 
 class Comparison:
-    def __init__(self, mix: Audio, truth: Piece | None, labels: Sequence[str]) -> None:
+    def __init__(self, mix: Audio, truth: Piece | None, labels: Sequence[str], score: Score | None = None) -> None:
         """`labels` are the stems to ask for. Without them, the true stems are, or else those that mode none detects."""
         self.mix = mix
         self.truth = truth
         self._labels = tuple(labels or (truth.stems if truth else ()))
+        self._score = score
         self._detected: tuple[str, ...] = ()
         windows = diagnostics.windows(mix.samples.shape[1], mix.rate)
         times = [(window.start + window.stop) / 2 / mix.rate for window in windows]
@@ -98,7 +100,7 @@ class Comparison:
         models, known = models_in(system.model), instruments_in(system.model)
         known += [INSTRUMENTAL] if "vocals" in known and system.mode == "labels" else []
         names = tuple(name for name in self._labels or self._detected if instrument_of(name) in known)
-        for model in models:
+        for model in models[-1:] if system.mode == "score" else models:
             require_mode(model.card, system.mode)
         if system.mode in ("labels", "query") and not names:
             raise SepdemoError(f"It needs to know who plays. Choose instruments from: {', '.join(known)}.")
@@ -106,9 +108,12 @@ class Comparison:
         if system.mode == "query":
             stems = self._by_mean_latents(models[0].separator, names, progress)
         else:
-            hints = Hints(system.mode, names if system.mode == "labels" else (), scene=scene)
-            require_numbering(models[-1], hints.labels)
-            stems = Separation(self.mix, system.model, hints, progress).result.stems
+            hints = self._hints(system, names, scene)
+            require_numbering(models[-1], hints.players)
+            separation = Separation(self.mix, system.model, hints, progress)
+            if separation.mode != system.mode:  # or else labels would be measured under the name of the score
+                raise SepdemoError("The score does not fit this recording. Check that it is of this piece.")
+            stems = separation.result.stems
         seconds = time.perf_counter() - start
         if self.truth:
             stems = pair_players(stems, self.truth.stems)
@@ -121,6 +126,13 @@ class Comparison:
         """Adds SDR, SIR and SAR to a system's scores. They are slow, so `run` leaves them out."""
         assert self.truth is not None
         self.results.with_baselines()[title].scores = score_piece(self.truth, stems, bss=True)
+
+    def _hints(self, system: System, names: tuple[str, ...], scene: Scene | None) -> Hints:
+        if system.mode != "score":
+            return Hints(system.mode, names if system.mode == "labels" else (), scene=scene)
+        if self._score is None:
+            raise SepdemoError("It needs the score. Add one as MIDI or MusicXML.")
+        return score_hints(self._score.within(instruments_in(system.model)), names if self._labels else ())
 
     def _by_mean_latents(self, separator: Separator, names: Sequence[str], progress: Progress) -> Stems:
         """A mean latent cannot tell players apart, so those of one instrument share a stem."""

@@ -1,7 +1,7 @@
 """Scores a model on pieces with true stems, beside the baselines: the untouched mix and the ideal masks."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,17 @@ from ..audio.decode import audio_files
 from ..audio.masking import ideal_stems
 from ..conditioning.latents import unit
 from ..conditioning.query import read_clip
+from ..conditioning.score import read_score
 from ..core.errors import SepdemoError
 from ..core.instruments import STEMS, find_instrument, instrument_of, stem_name
+from ..formats.scores import score_files
 from ..separation.cascade import model_name
 from ..separation.engine import Analysis, encode, mean_latent
-from ..separation.hints import Hints
+from ..separation.hints import Hints, score_hints
 from ..separation.model_choice import AUTO, FLAGSHIPS, candidate_models, choose_candidate
 from ..separation.options import DEFAULT_OPTIONS, Options
 from ..separation.pipeline import Separation
+from ..separation.score_alignment import NO_SCORE
 from ..vision.instrument_photos import InstrumentPhotos
 from ..vision.pictures import picture_files
 from ..vision.scene import read_scene
@@ -98,17 +101,16 @@ def score_pieces(
             known = tuple(name for name in piece.stems if instrument_of(name) in sources)
             if not known:
                 raise SepdemoError(f"The model knows none of its stems. Name them from: {', '.join(sources)}.")
-            hints = _hints(mode, known, folder, pictures)
+            hints = _hints(mode, known, folder, pictures, sources)
             condition = hints.condition()
             chosen = None if model else choose_candidate(candidate_models(AUTO, hints), piece.mix)
         except SepdemoError as error:
             raise SepdemoError(f"{place}: {error}") from error
-        for text in piece.warnings():
-            warn(f"{place}: {text}")
-        start = time.perf_counter()
+        start, alignment = time.perf_counter(), NO_SCORE
         if model is None:
             assert chosen is not None
-            estimates = Separation(piece.mix, chosen, hints, options=options).result.stems
+            separation = Separation(piece.mix, chosen, hints, options=options)
+            estimates, alignment = separation.result.stems, separation.alignment
         elif mode == "query":
             analysis, clips = (
                 Analysis(model, piece.mix, keep_decoders=True, options=options),
@@ -116,8 +118,11 @@ def score_pieces(
             )
             estimates = {name: analysis.decode(clips.latent(name, folder)) for name in known}
         else:
-            estimates, _ = Analysis(model, piece.mix, options=options).separate(condition)
+            stems_of_all, _, _, alignment = Analysis(model, piece.mix, options=options).run(condition)
+            estimates = {name: stems_of_all[name] for name in known} if hints.score else stems_of_all
         work = time.perf_counter() - start
+        for text in (*piece.warnings(), *hints.warnings, *alignment.warnings):
+            warn(f"{place}: {text}")
         stems = score_piece(piece, pair_players(estimates, piece.stems), bss)
         count = sum(row["si_sdr"] is not None for row in stems.values()) + (piece.unscored is not None)
         frames, name = score_baselines(piece, bss) if baselines else {}, model_name(chosen) if chosen else ""
@@ -125,7 +130,13 @@ def score_pieces(
     return scored
 
 
-def _hints(mode: str, stems: tuple[str, ...], folder: Path, pictures: InstrumentPhotos | None) -> Hints:
+def _hints(
+    mode: str, stems: tuple[str, ...], folder: Path, pictures: InstrumentPhotos | None, sources: Sequence[str]
+) -> Hints:
+    if mode == "score":
+        if not (files := score_files(folder)):
+            raise SepdemoError("It has no score. Add one to its folder, as score.mid or as MusicXML.")
+        return score_hints(read_score(files[0]).within(sources), stems)
     if mode != "visual":
         return Hints(mode, stems if mode == "labels" else ())
     if pictures and not picture_files(folder):

@@ -66,6 +66,7 @@ class SecondStage:
                 player for player, stem in zip(condition.player_probabilities, pictured, strict=True) if not stem
             ),
             notes=condition.notes,
+            score=condition.score,
         )
         removable = tuple(name for name in self.first.model.sources if name != self.split)
         if not self._song_stems:
@@ -80,7 +81,8 @@ class SecondStage:
             analysis = Analysis(self.model, rest, stage(progress, 0, self.model.trunk_share), options=self._options)
             self.analysis, self._removed = analysis, removed
             progress = stage(progress, self.model.trunk_share, 1)
-        found, plan, notes = analysis.run(own, progress)
+        second = analysis.run(own, progress)
+        found, plan = second.stems, second.plan
         self.plan = plan
         stems |= found
         if self.split in asked:
@@ -90,7 +92,9 @@ class SecondStage:
         player_stems = tuple(stem or next(rest_of_players) for stem in pictured)
         names = distinct_stems(player_stems) or tuple(dict.fromkeys([*condition.labels, *found]))
         plan, stems = replace(plan, stems=names, player_stems=player_stems), {name: stems[name] for name in names}
-        return Separated({COMBINED.join(names): total(*stems.values())} if condition.combined else stems, plan, notes)
+        if condition.combined:
+            stems = {COMBINED.join(names): total(*stems.values())}
+        return second._replace(stems=stems, plan=plan)
 
     def _song_stem(self, player: Mapping[str, float]) -> str | None:
         """The first model's stem for a pictured player, or None if the player is the second model's."""

@@ -132,7 +132,7 @@ def _about_unheard(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
 def _about_numbering(outcome: Outcome) -> Iterator[Doubt]:
     for instrument in player_counts(outcome.plan.stems):
         name = spoken_name(instrument)
-        if instrument in CHORDAL:
+        if instrument in CHORDAL and not outcome.plan.score:
             yield Doubt(
                 f"The model was not trained on more than one {name}, so numbering them only splits high notes from "
                 f"low. Use the label {instrument} to keep them together."

@@ -4,7 +4,7 @@ A model's trunk is the part of its network that takes no hint. `Analysis` runs i
 """
 
 import functools
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,12 +20,14 @@ from ..audio.wiener import wiener
 from ..conditioning import COMBINED, TARGET, Condition
 from ..conditioning.latents import unit
 from ..conditioning.notes import stems_for_all, to_pins
+from ..conditioning.score import Score
 from ..core.progress import Progress, no_progress, stage
 from ..formats.notes import Note
 from .chunked_clip import ChunkedClip
 from .options import DEFAULT_OPTIONS, Options
-from .pinned_notes import changed_spans, with_pins
-from .transcription import estimate_tuning, transcribe
+from .pinned_notes import with_pins, with_score
+from .score_alignment import NO_SCORE, Alignment, align_score
+from .transcription import estimate_tuning, nearest_keys, piano_roll, transcribe
 
 MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 160 bytes for each
 
@@ -82,7 +84,8 @@ class _Pass:
 
     def _chunk(self, number: int, plan: Plan) -> tuple[Any, Plan, Tensor, int]:
         """The arguments with which the model separates one chunk."""
-        plan = replace(plan, pins=plan.pins and plan.pins.in_chunk(*self.clip.span(number)))
+        pins, score = (each and each.in_chunk(*self.clip.span(number)) for each in (plan.pins, plan.score))
+        plan = replace(plan, pins=pins, score=score)
         return self.features[number], plan, self.clip.original(number), self.clip.audio.rate
 
 
@@ -90,6 +93,7 @@ class Separated(NamedTuple):
     stems: dict[str, np.ndarray]  # (channels, samples)
     plan: Plan
     notes: tuple[Note, ...] = ()  # of the plan's stems, and of the residual
+    alignment: Alignment = NO_SCORE
 
 
 class _NoteRun(NamedTuple):
@@ -100,6 +104,7 @@ class _NoteRun(NamedTuple):
     plan: Plan
     stems: np.ndarray  # (stems, channels, samples), before any Wiener filtering
     found: list[Note]  # before any pins
+    alignment: Alignment
 
 
 class Analysis:
@@ -152,19 +157,22 @@ class Analysis:
         plan = self._with_pinned_players(first_plan, condition)
         if not plan.stems:
             return Separated({}, plan)
+        alignment = last.alignment if last else self._align(condition.score)
         if self.model.finds_notes:
-            plan = replace(plan, pins=to_pins(condition.notes, plan.stems, self.tuning))
+            pins, score = (to_pins(notes, plan.stems, self.tuning) for notes in (condition.notes, alignment.notes))
+            plan = replace(plan, pins=pins, score=score)
             if last and last.plan.stems == plan.stems:
                 stems, found = self._repinned(last, plan, condition.notes), last.found
             else:
                 stems, found = self._separate_notes(plan, progress)
-            self._last = _NoteRun(condition, first_plan, plan, stems, found)
+                found = with_score(found, alignment.notes, plan.stems)
+            self._last = _NoteRun(condition, first_plan, plan, stems, found, alignment)
             notes = with_pins(found, condition.notes, plan.stems)
         else:
             stems, notes = self._averaged(lambda one_pass, part: one_pass.separate(plan, part), progress), ()
         stems = self._filtered(stems)
         named = {joined: total(*stems)} if condition.combined else dict(zip(plan.stems, stems, strict=True))
-        return Separated(named, plan, notes)
+        return Separated(named, plan, notes, alignment)
 
     @functools.cached_property
     def pitches(self) -> tuple[np.ndarray, np.ndarray]:
@@ -176,6 +184,12 @@ class Analysis:
     @functools.cached_property
     def tuning(self) -> float:
         return estimate_tuning(*self.pitches)
+
+    @torch.inference_mode()
+    def note_frames(self, condition: Condition) -> NoteFrames:
+        """What the notes are linked from."""
+        first = self._passes[0]
+        return first.separate_notes(self.model.plan(first.features, condition), no_progress)[1]
 
     @torch.inference_mode()
     def note_sound(self, note: Note, plan: Plan) -> np.ndarray:
@@ -218,6 +232,13 @@ class Analysis:
         audible = gram.diagonal() > 0.003 * gram.trace()
         return {name: row for name, row, kept in zip(plan.stems, gains.numpy(), audible, strict=True) if kept}
 
+    def _align(self, score: Score | None) -> Alignment:
+        if score is None:
+            return NO_SCORE
+        pitch, salience = self.pitches
+        roll = piano_roll(nearest_keys(pitch, salience, self.tuning), salience)
+        return align_score(score, roll, self._passes[0].clip.grain_seconds, self.mix.seconds)
+
     def _with_pinned_players(self, plan: Plan, condition: Condition) -> Plan:
         """Where the model chose the stems by ear, a player who has a pinned note gets one too."""
         stems = stems_for_all(plan.stems, (note.instrument for note in condition.notes))
@@ -238,9 +259,11 @@ class Analysis:
         return stems, transcribe(frames[0], plan.stems, hop, self.tuning, self.mix.seconds)
 
     def _repinned(self, last: _NoteRun, plan: Plan, pins: Sequence[Note]) -> np.ndarray:
-        """A copy of the last stems, in which only the spans around changed pins are separated again."""
-        stems, chunk_seconds = combine(np.asarray, last.stems), np.ptp(self._passes[0].clip.span(0))
-        for span in changed_spans(last.condition.notes, pins, chunk_seconds):
+        """A copy of the last stems, in which only the chunks that have changed pins are separated again."""
+        stems = combine(np.asarray, last.stems)
+        changed = to_pins(list(set(last.condition.notes) ^ set(pins)), plan.stems, self.tuning)
+        chunks = (each.clip.span(number) for each in self._passes for number in range(len(each.clip)))
+        for span in _merged(span for span in chunks if changed and changed.in_chunk(*span)):
             start, end = (max(0, round(time * self.mix.rate)) for time in span)
             stems[..., start:end] = 0
             for one_pass in self._passes:
@@ -260,6 +283,17 @@ class Analysis:
             for block in blocks(stems):
                 stems[..., block] += (more[..., block] - stems[..., block]) / (done + 1)
         return stems
+
+
+def _merged(spans: Iterable[tuple[float, float]]) -> list[list[float]]:
+    """In order, with those that overlap as one."""
+    merged: list[list[float]] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1][1] = max(end, merged[-1][1])
+        else:
+            merged.append([start, end])
+    return merged
 
 
 @torch.inference_mode()

@@ -1,16 +1,17 @@
 """`Hints`: all that a user says about a mix, parsed and checked, but not yet tied to a model."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..conditioning import Condition
-from ..conditioning.labels import check_numbering, read_labels
-from ..conditioning.notes import read_notes
+from ..conditioning.labels import check_numbering, read_label_list, read_labels
+from ..conditioning.notes import read_notes, stems_for_all, stems_of
 from ..conditioning.query import Query, read_sounds
 from ..conditioning.regions import Region, read_regions
+from ..conditioning.score import Score, read_score
 from ..core.errors import SepdemoError
-from ..core.instruments import INSTRUMENTAL
+from ..core.instruments import INSTRUMENTAL, SONG
 from ..formats.notes import Note
 from ..vision.scene import Scene, read_scene
 
@@ -26,6 +27,7 @@ class Hints:
     split: str = ""  # the song stem that a second model is to split further
     notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
     warnings: tuple[str, ...] = ()  # about the files that the hints came from
+    score: Score | None = None
 
     def __post_init__(self) -> None:
         check_numbering(self.players)
@@ -38,18 +40,32 @@ class Hints:
             return Condition(
                 player_probabilities=self.scene.probabilities(), pictures=self.scene.pictures(), notes=self.notes
             )
-        return Condition(self.players, combined=self.combined and not self.shapes_stems, notes=self.notes)
+        return Condition(
+            self.players, combined=self.combined and not self.shapes_stems, notes=self.notes, score=self.score
+        )
 
     @property
     def shapes_stems(self) -> bool:
         """Whether the stems that were asked for have to be made from others, which the model returns."""
-        return bool(self.regions) or INSTRUMENTAL in self.labels
+        return bool(self.regions) or self.players != self.labels
 
     @property
     def players(self) -> tuple[str, ...]:
-        """Every instrument or numbered player that the labels or the regions name, and the vocals for INSTRUMENTAL."""
+        """Everyone whom the model is told of: those in the labels, the regions or the score, even if not asked for."""
         labels = ("vocals" if name == INSTRUMENTAL else name for name in self.labels)
-        return tuple(dict.fromkeys([*labels, *(region.instrument for region in self.regions)]))
+        named = tuple(dict.fromkeys([*labels, *(region.instrument for region in self.regions)]))
+        return stems_for_all(named, set(self.score.stems) - set(SONG)) if self.score else named
+
+
+def score_hints(score: Score, labels: Sequence[str] = ()) -> Hints:
+    """Asks for the labels, or else for all of the score's players.
+
+    An instrument that is named once holds all its parts. One that is named again gets a stem for each.
+    """
+    score = score.with_whole([label for label in labels if labels.count(label) == 1])
+    score.check()
+    stems = (stem for label in labels for stem in (labels.count(label) > 1 and stems_of(label, score.stems)) or [label])
+    return Hints("score", tuple(dict.fromkeys(stems)) or score.stems, score=score, warnings=score.warnings)
 
 
 def read_hints(
@@ -62,14 +78,16 @@ def read_hints(
     refine: int = 0,
     combine: bool = False,
     notes: Any = None,
+    score: Any = None,
 ) -> Hints:
     """Parses the hint arguments of `separate`, and refuses hints of more than one mode."""
     pins = () if notes is None else read_notes(notes)
-    if combine and labels is None and regions is None:
+    if combine and labels is None and regions is None and score is None:
         raise SepdemoError("combine joins labels into one stem, but there are none. Give `labels` too.")
     queried = query is not None or towards is not None or alpha or refine
     given = {
-        "labels" if regions is None else "regions": labels is not None or regions is not None,
+        "labels" if regions is None else "regions": regions is not None or (labels is not None and score is None),
+        "a score": score is not None,
         "a frame": frame is not None,
         "a query": queried,
     }
@@ -79,6 +97,9 @@ def read_hints(
         return Hints("query", query=Query(read_sounds(query), read_sounds(towards), alpha, refine), notes=pins)
     if frame is not None:
         return Hints("visual", scene=read_scene(frame), notes=pins)
+    if score is not None:
+        listed = [] if labels is None else read_label_list(labels)
+        return replace(score_hints(read_score(score, listed), listed), combined=bool(combine), notes=pins)
     if regions is not None:
         warnings = list[str]()
         spans = read_regions(regions, warnings.append)

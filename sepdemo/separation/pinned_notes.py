@@ -1,24 +1,22 @@
-"""What pinned notes change in a result: its list of notes, and the spans that must be separated again."""
+"""How pins, a score and regions change a result's list of notes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from ..conditioning.notes import REACH, stems_of
+from ..conditioning.notes import stems_of
 from ..conditioning.regions import Region
 from ..formats.notes import RESIDUAL, Note
 
 _SHORTEST_REMAINDER = 0.12  # seconds of a note that a pin leaves
+_SAME_ONSET = 0.13  # seconds between a score's note and the one that the model found for it
 
 
 def with_pins(found: Iterable[Note], pins: Sequence[Note], stems: Sequence[str]) -> tuple[Note, ...]:
     """The pins under their stems' names, and what they leave of the notes that were found."""
-    by_pitch, notes = defaultdict(list), []
-    for pin in sorted(pins):
-        by_pitch[pin.pitch].append(pin)
-    covered = defaultdict(list)
+    by_pitch, covered, notes = _by_pitch(pins), defaultdict(list), []
     for note in found:
         start = note.start
-        overlapping = [pin for pin in by_pitch[note.pitch] if pin.start < note.end and pin.end > note.start]
+        overlapping = _overlapping(note, by_pitch)
         for pin in overlapping:
             covered[pin].append(note.instrument)
             if pin.start - start >= _SHORTEST_REMAINDER:
@@ -26,10 +24,34 @@ def with_pins(found: Iterable[Note], pins: Sequence[Note], stems: Sequence[str])
             start = max(start, pin.end)
         if not overlapping or note.end - start >= _SHORTEST_REMAINDER:
             notes.append(note._replace(start=start))
-    for pin in pins:
-        possible = stems_of(pin.instrument, stems) or [RESIDUAL]
-        notes.append(pin._replace(instrument=max(possible, key=covered[pin].count)))
-    return tuple(sorted(set(notes)))
+    return tuple(sorted({*notes, *(_in_stem(pin, stems, covered[pin]) for pin in pins)}))
+
+
+def with_score(found: Sequence[Note], aligned: Sequence[Note], stems: Sequence[str]) -> list[Note]:
+    """The score's notes, timed by those that were found for them, and any found notes that the score lacks."""
+    heard, written, notes = _by_pitch(found), _by_pitch(aligned), []
+    for note in aligned:
+        overlapping = _overlapping(note, heard)
+        near = [each for each in overlapping if abs(each.start - note.start) < _SAME_ONSET]
+        start = min((each.start for each in near), key=lambda time: abs(time - note.start), default=note.start)
+        notes.append(_in_stem(note._replace(start=start), stems, [each.instrument for each in overlapping]))
+    return sorted(notes + [note for note in found if not _overlapping(note, written)])
+
+
+def _by_pitch(notes: Iterable[Note]) -> dict[int, list[Note]]:
+    by_pitch = defaultdict(list)
+    for note in sorted(notes):
+        by_pitch[note.pitch].append(note)
+    return by_pitch
+
+
+def _overlapping(note: Note, by_pitch: dict[int, list[Note]]) -> list[Note]:
+    return [each for each in by_pitch.get(note.pitch, ()) if each.start < note.end and each.end > note.start]
+
+
+def _in_stem(note: Note, stems: Sequence[str], heard_as: list[str]) -> Note:
+    """Under the name of its player's stem. If that may be several, it is the one that the model heard most."""
+    return note._replace(instrument=max(stems_of(note.instrument, stems) or [RESIDUAL], key=heard_as.count))
 
 
 def within_regions(notes: Iterable[Note], regions: Sequence[Region], stems: Sequence[str]) -> tuple[Note, ...]:
@@ -42,15 +64,3 @@ def within_regions(notes: Iterable[Note], regions: Sequence[Region], stems: Sequ
     return tuple(
         note if note.instrument in stems and is_heard(note) else note._replace(instrument=RESIDUAL) for note in notes
     )
-
-
-def changed_spans(before: Iterable[Note], after: Iterable[Note], gap: float) -> list[tuple[float, float]]:
-    """Where two sets of pins give different sound, in seconds. Spans less than `gap` apart are joined."""
-    spans: list[tuple[float, float]] = []
-    for note in sorted(set(before) ^ set(after)):
-        start, end = note.start - REACH, note.end + REACH
-        if spans and start < spans[-1][1] + gap:
-            spans[-1] = (spans[-1][0], max(end, spans[-1][1]))
-        else:
-            spans.append((start, end))
-    return spans

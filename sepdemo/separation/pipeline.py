@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..architectures.base import Plan
 from ..audio.clip import Audio, remainder, total
 from ..audio.decode import to_audio
 from ..audio.energy import shares
@@ -22,7 +21,7 @@ from ..zoo import Model
 from .cascade import OTHER, Cascade, SecondStage, model_name, models_in
 from .corrections import Correction, Outcome
 from .doubts import Doubt, find_doubts
-from .engine import Analysis
+from .engine import Analysis, Separated
 from .hints import Hints, read_hints
 from .model_choice import candidate_models, choose_candidate, require_notes
 from .options import DEFAULT_OPTIONS, Options
@@ -58,11 +57,12 @@ def separate(
     shifts: int = 0,
     notes: str | os.PathLike[str] | Iterable[Note | tuple[float, float, int, str]] | None = None,
     track: int | None = None,
+    score: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Separates a recording into stems, and a residual that holds the rest of it.
 
-    Give at most one kind of hint: `labels` with or without `regions`, a `frame`, or a `query`. With no hint, the model
-    decides which stems there are.
+    Give at most one kind of hint: `labels` with or without `regions`, a `score`, a `frame`, or a `query`. With no hint,
+    the model decides which stems there are.
 
     Args:
         mix: An audio or video file, or `(samples, sample_rate)` with samples shaped (channels, samples).
@@ -86,6 +86,8 @@ def separate(
         notes: Notes to pin to a player, as a MIDI, CSV or JAMS file or as `(start, end, pitch, player)`, in seconds
             of the mix and MIDI pitches. The player may be "residual", and a note that is given twice is a unison.
         track: Which of a file's audio tracks to separate, from 1.
+        score: The piece as MIDI or MusicXML, in any tempo and key. Its parts become the stems. With it, `labels` names
+            any unnamed parts in order, and chooses among the stems.
 
     Warns:
         UserWarning: For each doubt about the result, such as an instrument that was named but not heard.
@@ -98,7 +100,7 @@ def separate(
         >>> list(result.stems)
         ['violin', 'cello']
     """
-    hints = read_hints(labels, frame, query, towards, alpha, regions, refine, combine, notes)
+    hints = read_hints(labels, frame, query, towards, alpha, regions, refine, combine, notes, score)
     options = Options(wiener, shifts)
     models = candidate_models(None if model is None else str(model), hints)
     audio = to_audio(mix, track)
@@ -158,7 +160,9 @@ class Separation:
         if query:
             self.arc = find_arc(query, self.analysis, self.model.atlas, stage(progress, analysis_end, query_end))
             condition = Condition(latent=self.arc.at(query.alpha))
-        self.result, self.plan, self.notes = self._separate(condition, stage(progress, query_end, 1))
+        self.result, separated = self._separate(condition, stage(progress, query_end, 1))
+        self.plan, self.notes, self.alignment = separated.plan, separated.notes, separated.alignment
+        self.mode = "labels" if hints.score and not self.alignment.notes else hints.mode
         # Of the model that finds the notes. A later correction may move the second stage on to others.
         self._note_analysis = self._second.analysis if self._second else self.analysis
         self._note_plan = self._second.plan if self._second else self.plan
@@ -197,11 +201,12 @@ class Separation:
         by_stem = {name: share[name] or 0.0 for name in self.result.stems}
         if INSTRUMENTAL in by_stem:
             by_stem.setdefault("vocals", share[RESIDUAL] or 0.0)
-        return about_files + find_doubts(self.outcome, by_stem)
+        return about_files + list(map(Doubt, self.alignment.warnings)) + find_doubts(self.outcome, by_stem)
 
-    def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Plan, tuple[Note, ...]]:
-        """The result, its plan, and its notes together with those of the residual."""
-        stems, plan, notes = (self._second or self.analysis).run(condition, progress)
+    def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Separated]:
+        """The result, and what lies behind it, with the residual's notes too."""
+        separated = (self._second or self.analysis).run(condition, progress)
+        stems, notes = separated.stems, separated.notes
         if self._hints.shapes_stems:
             stems, notes = self._shaped(stems), within_regions(notes, self._hints.regions, self._hints.labels)
         if self._hints.combined:
@@ -211,7 +216,7 @@ class Separation:
         residual = remainder(self.mix.samples, stems.values())
         nearest = {} if condition.latent is None else self.model.atlas.nearest(condition.latent)
         in_stems = tuple(note for note in notes if note.instrument != RESIDUAL)
-        return Result(stems, residual, self.mix.rate, self._name, nearest, in_stems), plan, notes
+        return Result(stems, residual, self.mix.rate, self._name, nearest, in_stems), separated._replace(notes=notes)
 
     def _shaped(self, stems: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The stems that the labels ask for, from those of everyone whom the model was told of."""

@@ -1,12 +1,60 @@
-"""Links a model's frames into notes, each with its start, end, pitch and player."""
+"""Links a model's frames into notes, each with its start, end, pitch and player.
 
+A small network, the linker, looks along one player's activity at one pitch, and says where notes start and how long
+they sound. That is how a repeated note is told from a held one.
+"""
+
+import functools
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import torch
+from safetensors.torch import load_file
+from scipy import ndimage, signal
+from torch import Tensor, nn
 
 from ..architectures.base import NoteFrames
+from ..core.files import bundled
+from ..core.instruments import CHORDAL, instrument_of
+from ..core.progress import stop_if_cancelled
 from ..formats.notes import MODEL, RESIDUAL, Note
+
+LINKER_FILE = bundled("weights") / "transcription" / "linker.safetensors"
+KEYS = 128
+
+_FEATURES, _WIDTH = 18, 32
+_MARGIN = 10  # frames that the linker gets before and after any activity
+_FAINT = 0.1  # activity below which there is no note
+_ONSET, _SOUNDING = 0.3, 0.4  # probabilities
+_SHORTEST, _SHORTEST_UNSTRUCK = 2, 8  # frames of a note: with an onset, and without one
+_LEAST_SHARE = 0.2  # of a note's sound, which its player's stem must really have
+_VIBRATO_FRAMES, _VIBRATO_REACH = 3, 0.8  # to either side, and in semitones
+
+
+class Linker(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.first = nn.Conv1d(_FEATURES, _WIDTH, 5, padding="same")
+        self.blocks = nn.ModuleList(nn.Conv1d(_WIDTH, _WIDTH, 3, padding="same", dilation=n) for n in (1, 2, 4, 8, 1))
+        self.last = nn.Conv1d(_WIDTH, 2, 1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        """(batch, _FEATURES, frames) to logits (batch, 2, frames): that a note starts, and that one sounds."""
+        hidden = self.first(features)
+        for block in self.blocks:
+            hidden = hidden + block(hidden.relu())
+        return self.last(hidden.relu())
+
+
+class Row(NamedTuple):
+    """One player at one pitch, in the frames around their activity."""
+
+    player: str
+    key: int
+    frames: np.ndarray  # (frames,): their numbers in the recording
+    features: np.ndarray  # (_FEATURES, frames); the first two are the player's activity, and everyone's
 
 
 def estimate_tuning(pitch: np.ndarray, salience: np.ndarray) -> float:
@@ -14,23 +62,82 @@ def estimate_tuning(pitch: np.ndarray, salience: np.ndarray) -> float:
     return float(np.angle(np.sum(salience**2 * np.exp(2j * np.pi * pitch))) / (2 * np.pi))
 
 
+def nearest_keys(pitch: np.ndarray, salience: np.ndarray, tuning: float) -> np.ndarray:
+    """The MIDI pitch of each of (frames, notes). It is averaged along the note first, so that vibrato stays on one."""
+    total, weight = 1e-3 * pitch, np.full_like(pitch, 1e-3)
+    padded = [np.pad(field, ((_VIBRATO_FRAMES,) * 2, (0, 0))) for field in (pitch, salience)]
+    for shift in range(2 * _VIBRATO_FRAMES + 1):
+        for other, strength in zip(*(field[shift : shift + len(pitch)].T[..., None] for field in padded), strict=True):
+            near = strength * (np.abs(pitch - other) < _VIBRATO_REACH)
+            total += near * other
+            weight += near
+    return (total / weight - tuning).round().clip(0, KEYS - 1).astype(int)
+
+
+def piano_roll(keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sums values (frames, notes) by their keys, into (frames, KEYS)."""
+    roll = np.zeros((len(keys), KEYS), np.float32)
+    for column, value in zip(keys.T, values.T, strict=True):
+        roll[np.arange(len(keys)), column] += value
+    return roll
+
+
+def rows_of(frames: NoteFrames, stems: Sequence[str], tuning: float) -> Iterator[Row]:
+    keys = nearest_keys(frames.pitch, frames.salience, tuning)
+    sounding = piano_roll(keys, frames.salience).clip(max=1)
+    power, offset = piano_roll(keys, frames.power), piano_roll(keys, frames.salience * (frames.pitch - tuning - keys))
+    whole = frames.power.sum(1)
+    usual = ndimage.maximum_filter1d(whole, 31) + 1e-12
+    starting = np.diff(sounding, axis=0, prepend=0).clip(0).sum(1)
+    ending = -np.diff(sounding, axis=0, append=0).clip(max=0).sum(1)
+    for index, player in enumerate((*stems, RESIDUAL)):
+        own = piano_roll(keys, frames.salience * frames.shares[..., index]).clip(max=1)
+        playing, has_chords = own.sum(1), player == RESIDUAL or instrument_of(player) in CHORDAL
+        for key in np.flatnonzero(own.max(0) > _FAINT).tolist():
+            stop_if_cancelled()
+            at = np.flatnonzero(ndimage.maximum_filter1d(own[:, key], 2 * _MARGIN + 1) > _FAINT)
+            near = sounding[at[:, None], np.clip(key + np.array([-1, 1, -12, 12]), 0, KEYS - 1)].T
+            level, all_level = (np.log10(each[at] / usual[at] + 1e-4) for each in (power[:, key], whole))
+            features = [
+                *(own[at, key], sounding[at, key], np.sqrt(own[at, key]), (playing[at] - own[at, key]).clip(max=2)),
+                *(level / 2 + 1, 3 * np.diff(level, prepend=level[0]), 3 * np.diff(all_level, prepend=all_level[0])),
+                *(all_level + 0.5, starting[at], ending[at], 3 * offset[at, key], *near),
+                *(at == 0, np.full(len(at), has_chords), np.full(len(at), key / 24 - 2.5)),
+            ]
+            yield Row(player, key, at, np.array(features, np.float32))
+
+
+@torch.inference_mode()
 def transcribe(frames: NoteFrames, stems: Sequence[str], hop: float, tuning: float, seconds: float) -> list[Note]:
     """The notes of the stems and of the residual. Frames are `hop` seconds apart."""
-    names, notes = (*stems, RESIDUAL), []
-    time, slot = np.nonzero(frames.salience > 0.02)
-    pitch, salience, shares = frames.pitch[time, slot] - tuning, frames.salience[time, slot], frames.shares[time, slot]
-    for key in np.unique(pitch[salience > 0.5].round()).astype(int).tolist():
-        near = np.abs(pitch - key) < 0.5
-        activity = np.zeros((len(frames.pitch), len(names)))
-        np.add.at(activity, time[near], salience[near, None] * shares[near])
-        for first, last in _runs(activity.sum(1) > 0.5):
-            owners = activity[first:last].sum(0) / activity[first:last].sum()
-            start, end = (round(min(max(0.0, (frame - 0.5) * hop), seconds), 3) for frame in (first, last))
-            if last - first >= 4:
-                notes.append(Note(start, end, key, names[owners.argmax()], round(float(owners.max()), 3), MODEL))
+    notes = []
+    for row in rows_of(frames, stems, tuning):
+        onset, sounding = _linker()(torch.from_numpy(row.features)[None])[0].sigmoid().numpy()
+        for first, last in _spans(onset, sounding, row.frames):
+            own, everyone = row.features[:2, first:last].sum(1).tolist()
+            times = (row.frames[first] - 0.5) * hop, (row.frames[last - 1] + 0.5) * hop
+            start, end = (round(float(np.clip(time, 0, seconds)), 3) for time in times)
+            if own > _LEAST_SHARE * everyone and start < end:
+                notes.append(Note(start, end, row.key, row.player, round(min(1, own / everyone), 3), MODEL))
     return sorted(notes)
 
 
-def _runs(active: np.ndarray) -> Iterator[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(active, prepend=False, append=False)).tolist()
-    return (run for number, run in enumerate(pairwise(edges)) if number % 2 == 0)
+def _spans(onset: np.ndarray, sounding: np.ndarray, frames: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Where notes start and end in a row. Each lasts until the next, or until the sound has stopped."""
+    struck = set((signal.find_peaks(np.pad(onset, 1), _ONSET, distance=3)[0] - 1).tolist())
+    active = np.pad(sounding > _SOUNDING, 1)
+    active = active[1:-1] | (active[:-2] & active[2:])
+    for frame in struck:
+        active[frame : frame + _SHORTEST] = True
+    edges = np.flatnonzero(np.diff(active, prepend=False) | (np.diff(frames, prepend=frames[0]) > 1)).tolist()
+    for first, last in pairwise(sorted({*edges, *struck, len(active)})):
+        if active[first] and last - first >= (_SHORTEST if first in struck else _SHORTEST_UNSTRUCK):
+            yield first, last
+
+
+@functools.cache
+def _linker() -> Linker:
+    with torch.random.fork_rng(devices=[]), torch.inference_mode(False):  # leave the caller's random sequence alone
+        linker = Linker()
+    linker.load_state_dict(load_file(LINKER_FILE))
+    return linker

@@ -7,18 +7,19 @@ from typing import Any
 import gradio as gr
 
 from .. import zoo
+from ..audio.encode import FORMATS, export_parts
 from ..conditioning.labels import read_labels
 from ..conditioning.notes import read_notes
 from ..conditioning.query import Query
 from ..conditioning.regions import read_regions
 from ..core.errors import SepdemoError
-from ..separation.hints import Hints
+from ..separation.hints import Hints, read_hints
 from ..separation.model_choice import AUTO, candidate_models
 from ..separation.note_exports import NO_NOTES, require_found_notes, write_notes
 from ..separation.options import Options
 from ..vision.scene import read_scene
 from .hosting.cache import cache_folder, ensure_cache_space
-from .jobs import read_visitor_sounds, run_job, visitor_frame_files
+from .jobs import Job, read_visitor_sounds, run_job, visitor_frame_files
 from .shared.events import HEAVY
 from .shared.served_files import ServedFiles
 
@@ -44,6 +45,8 @@ def add_endpoints() -> None:
         gr.Number(0, precision=0, label="track", visible=False),
         gr.File(label="notes", visible=False),
         gr.Checkbox(label="midi", visible=False),
+        gr.File(label="score", visible=False),
+        gr.Textbox("wav", label="format", visible=False),
     ]
     stems = files("stems")
     report = gr.JSON(label="report", visible=False)
@@ -68,13 +71,16 @@ def add_endpoints() -> None:
         track: int = 0,
         notes: str | None = None,
         midi: bool = False,
+        score: str | None = None,
+        format: str = "wav",
     ) -> tuple[list[str], dict[str, Any]]:
-        """Separates a recording into a WAV file for each stem and the residual, with a report of readouts."""
+        """Separates a recording into a file for each stem and the residual, with a report of readouts."""
         try:
             sounds = read_visitor_sounds(query, query_clips)
             second = read_visitor_sounds(towards, towards_clips)
             given = {
-                "labels": labels or combine or regions,
+                "labels": regions or ((labels or combine) and not score),
+                "score": score,
                 "query": sounds or second or alpha or refine,
                 "visual": frames,
             }
@@ -86,16 +92,23 @@ def add_endpoints() -> None:
                 )
             warnings = list[str]()
             spans = read_regions(regions, warnings.append) if regions else ()
-            hints = Hints(
-                mode,
-                read_labels(labels or [span.instrument for span in spans]) if mode == "labels" else (),
-                Query(sounds, second, alpha, refine) if mode == "query" else None,
-                read_scene(visitor_frame_files(frames, mix)) if mode == "visual" else None,
-                combine,
-                spans,
-                notes=read_notes(notes) if notes else (),
-                warnings=tuple(warnings),
-            )
+            if mode != "score":
+                hints = Hints(
+                    mode,
+                    read_labels(labels or [span.instrument for span in spans]) if mode == "labels" else (),
+                    Query(sounds, second, alpha, refine) if mode == "query" else None,
+                    read_scene(visitor_frame_files(frames, mix)) if mode == "visual" else None,
+                    combine,
+                    spans,
+                    notes=read_notes(notes) if notes else (),
+                    warnings=tuple(warnings),
+                )
+            elif score:
+                hints = read_hints(labels or None, combine=combine, notes=notes or None, score=score)
+            else:
+                raise SepdemoError("Mode score needs a score. Give one as MIDI or MusicXML.")
+            if format not in FORMATS:
+                raise SepdemoError(f"format is {format!r}. Choose from: {', '.join(FORMATS)}.")
             if midi:
                 require_found_notes(candidate_models(model, hints), hints)
             ensure_cache_space()
@@ -103,12 +116,25 @@ def add_endpoints() -> None:
             options = Options(wiener, shifts)
             job = run_job(mix, model, hints, truth, options=options, scratch=cache_folder(), track=track or None)
             folder = ServedFiles(stems).new_folder("stems")
-            written = job.write_stems(folder) + (write_notes(job.separation, folder, job.file_name) if midi else [])
-            doubts = job.warnings() + ([NO_NOTES] if midi and not job.separation.finds_notes else [])
-            summary = {"model": job.result.model, "mode": mode, "sample_rate": job.mix.rate, "parts": job.readouts()}
-            details = {"scores": job.scores(bss=True), "nearest": job.result.nearest, "warnings": doubts}
-            return list(map(str, written)), summary | details | {"notes": [each._asdict() for each in job.result.notes]}
+            written, changes = export_parts(folder, job.parts, job.mix.rate, job.mix.tags, format)
+            if midi:
+                written += write_notes(job.separation, folder, job.file_name)
+            no_notes = [NO_NOTES] if midi and not job.separation.finds_notes else []
+            return list(map(str, written)), _report(job, [*changes, *no_notes])
         except SepdemoError as error:
             raise gr.Error(html.escape(str(error), quote=False), print_exception=False) from error
 
     gr.Button(visible=False).click(separate, inputs, [stems, report], api_name="separate", **HEAVY)
+
+
+def _report(job: Job, warnings: list[str]) -> dict[str, Any]:
+    return {
+        "model": job.result.model,
+        "mode": job.separation.mode,
+        "sample_rate": job.mix.rate,
+        "parts": job.readouts(),
+        "scores": job.scores(bss=True),
+        "nearest": job.result.nearest,
+        "warnings": job.warnings() + warnings,
+        "notes": [note._asdict() for note in job.result.notes],
+    }

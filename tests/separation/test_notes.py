@@ -26,13 +26,13 @@ def energy(samples):
 @pytest.fixture(scope="module")
 def separation(duo):
     """Of three chunks, so that a correction leaves some of them alone."""
-    return Separation(cut(duo, 8), zoo.load("chamber"), Hints("labels", LABELS))
+    return Separation(cut(duo, 9), zoo.load("chamber"), Hints("labels", LABELS))
 
 
 @pytest.fixture(scope="module")
 def note(separation):
     """The violin's longest in the first seconds."""
-    early = [each for each in separation.result.notes if each.instrument == "violin" and each.end < 4]
+    early = [each for each in separation.result.notes if each.instrument == "violin" and each.end < 3.5]
     return max(early, key=lambda each: each.end - each.start)
 
 
@@ -43,7 +43,7 @@ def pinned(separation, note, *players):
 def test_notes_are_in_order_and_belong_to_the_stems(separation):
     notes = separation.result.notes
     assert list(notes) == sorted(notes) and {note.instrument for note in notes} == set(LABELS)
-    assert all(0 <= note.start < note.end <= 8 and 0 < note.confidence <= 1 for note in notes)
+    assert all(0 <= note.start < note.end <= 9 and 0 < note.confidence <= 1 for note in notes)
     violin, cello = (np.median([note.pitch for note in notes if note.instrument == name]) for name in LABELS)
     assert violin > cello + 7
 
@@ -60,7 +60,7 @@ def test_a_pinned_note_takes_its_sound_along_and_no_trunk_runs(separation, note,
     for name, gain in zip(before, gains, strict=True):
         change = after[name] - before[name]
         assert np.sum(change[:, span] * sound) / energy(sound) == pytest.approx(gain, abs=0.2)
-        assert not change[:, 6 * rate :].any()
+        assert not change[:, 7 * rate :].any()
     assert energy(sound) > 0.05 * energy(separation.mix.samples[:, span])
     pins = {note._replace(instrument=name, confidence=1.0, source="person") for name in players}
     assert set(moved.notes) == set(separation.notes) - {note} | pins

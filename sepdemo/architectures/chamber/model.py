@@ -20,7 +20,7 @@ from .lineup_network import CANDIDATES, LineupNetwork
 from .lineup_rules import RuleLineup
 from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
 from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
-from .pinning import Slots, apply_pins
+from .pinning import Slots, follow_pins, follow_score, score_evidence
 from .planning import plan_by_ear, plan_by_labels, plan_by_sight
 from .refiner import REFINED_BINS, Refiner, harmonic_nearness
 
@@ -109,21 +109,27 @@ class Chamber(Separator):
         self, features: ChunkFeatures, plan: Plan, chunk: Tensor, rate: int
     ) -> tuple[Tensor, NoteFrames]:
         notes, spectrum = features.notes, self._analyse(chunk, rate)
+        time = torch.linspace(0, chunk.shape[-1] / rate, 2 * self.frames, device=chunk.device)
+        if plan.score:
+            other = len(self.sources)
+            classes = torch.eye(other + 1)[[*(self.sources.index(instrument_of(stem)) for stem in plan.stems), other]]
+            notes = notes._replace(who=notes.who + score_evidence(time.view(-1, 2).T, notes.pitch, plan.score, classes))
         assignment = self._assign(notes, plan)
-        fields = (self._stem_shares(notes, assignment, plan), notes.pitch, notes.salience.sigmoid(), assignment.comb)
-        heard, pitch, salience, comb = map(_interleave, fields)
-        shares = heard = torch.cat([heard, (1 - heard.sum(-1, keepdim=True)).clamp(min=0)], -1)
-        time = torch.linspace(0, chunk.shape[-1] / rate, len(pitch), device=chunk.device)
+        shares = self._stem_shares(notes, assignment, plan)
+        shares = torch.cat([shares, (1 - shares.sum(-1, keepdim=True)).clamp(min=0)], -1)
+        slots = heard = Slots(time, *map(_interleave, (notes.pitch, notes.salience.sigmoid(), shares, assignment.comb)))
+        if plan.score:
+            slots = follow_score(slots, plan.score)
         if plan.pins:
-            shares = apply_pins(shares * (not plan.only_pins), Slots(time, pitch, salience), plan.pins)
+            slots = follow_pins(slots._replace(shares=slots.shares * (not plan.only_pins)), plan.pins)
 
         hertz, nearest = thinned(spectrum.hertz)
-        by_note = note_masks(pitch, comb, hertz)
-        shares = shares[..., :-1]
-        if plan.others_play or plan.pins:  # the refiner needs to know whom the stems compete with
+        by_note = note_masks(slots.pitch, slots.comb, hertz)
+        shares = slots.shares[..., :-1]
+        if plan.has_residual:  # the refiner needs to know whom the stems compete with
             shares = torch.cat([shares, (1 - shares.sum(-1, keepdim=True)).clamp(min=0)], -1)
         masks = (shares.mT @ by_note).transpose(0, 1)
-        refined = self._refine(spectrum, masks[..., nearest[:REFINED_BINS]], shares, Slots(time, pitch, salience))
+        refined = self._refine(spectrum, masks[..., nearest[:REFINED_BINS]], shares, slots)
         signals = []
         for number, mask in enumerate(masks[: len(plan.stems)]):
             values = spectrum.values * mask.gather(1, nearest.expand(len(mask), -1))
@@ -132,8 +138,9 @@ class Chamber(Separator):
             signals.append(spectrum.signal(values))
         stems = torch.stack(signals)
         bins = (spectrum.values.real.square() + spectrum.values.imag.square()).mean(0)
-        power = (by_note @ torch.zeros_like(by_note[:, 0]).index_add_(1, nearest, bins)[..., None])[..., 0]
-        return stems, NoteFrames(*map(_to_numpy, (pitch, salience, power, heard)))
+        thinned_bins = torch.zeros_like(by_note[:, 0]).index_add_(1, nearest, bins)
+        power = (by_note[:, : heard.pitch.shape[1]] @ thinned_bins[..., None])[..., 0]
+        return stems, NoteFrames(*map(_to_numpy, (heard.pitch, heard.salience, power, heard.shares)))
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
         latents = []

@@ -1,0 +1,134 @@
+"""A score as a hint: its parts, and the player of each."""
+
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import SepdemoError
+from ..core.instruments import INSTRUMENTAL, MAX_NUMBERED, SONG, instrument_of, numbered, player_number, spoken_name
+from ..formats.midi import Part
+from ..formats.notes import RESIDUAL
+from ..formats.scores import ScoreFile, read_score_file
+from .part_names import named_instrument, named_number, register_instrument
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    file: ScoreFile
+    players: tuple[str, ...]  # the stem of each part, or RESIDUAL
+    warnings: tuple[str, ...] = ()  # about the match
+
+    @property
+    def stems(self) -> tuple[str, ...]:
+        return tuple(player for player in dict.fromkeys(self.players) if player != RESIDUAL)
+
+    def title(self, index: int) -> str:
+        """What to call a part."""
+        names = self.file.parts[index].names
+        return names[0][:60] if names else f"Part {index + 1}"
+
+    def with_players(self, players: Sequence[str]) -> "Score":
+        """With the stems that a person chose for the parts. Parts with one stem's name share it."""
+        return Score(self.file, tuple(players))
+
+    def with_whole(self, instruments: Collection[str]) -> "Score":
+        """With all the players of each of these instruments in one stem."""
+        players = (instrument_of(each) if instrument_of(each) in instruments else each for each in self.players)
+        return replace(self, players=tuple(players))
+
+    def within(self, instruments: Collection[str]) -> "Score":
+        """With the parts of any other instruments left to the residual."""
+        players = (each if instrument_of(each) in instruments else RESIDUAL for each in self.players)
+        return replace(self, players=tuple(players))
+
+    def pitched_parts(self) -> list[int]:
+        """The indices of the parts whose notes a model of instruments can follow."""
+        pairs = enumerate(zip(self.file.parts, self.players, strict=True))
+        return [index for index, (part, player) in pairs if part.instrument != "drums" and player not in SONG]
+
+    def check(self) -> None:
+        """Refuses a match that leaves the score nothing to decide."""
+        if all(self.players[index] == RESIDUAL for index in self.pitched_parts()):
+            titles = ", ".join(repr(self.title(index)) for index in range(len(self.players)))
+            raise SepdemoError(
+                f"No part of {self.file.name!r} is matched to an instrument, and mode score needs one. "
+                f"Say who plays {titles}, on the page or as labels in that order."
+            )
+
+
+def read_score(given: Any, labels: Sequence[str] = ()) -> Score:
+    """Reads a file, and matches its parts to players. `labels` may repeat an instrument."""
+    if not isinstance(given, str | os.PathLike):
+        raise SepdemoError("score has the wrong form. Give the path of a MIDI or MusicXML file.")
+    return match_parts(read_score_file(Path(given)), labels)
+
+
+def match_parts(file: ScoreFile, labels: Sequence[str] = ()) -> Score:
+    """A part's name decides, or else its program. Labels that no part is named for name the other parts in order."""
+    labels = [label for label in labels if label != INSTRUMENTAL]
+    named = [next(filter(None, map(named_instrument, part.names)), None) for part in file.parts]
+    guessed = [name or _guess(part, file.parts) for name, part in zip(named, file.parts, strict=True)]
+    given = _name_in_order(file, named, guessed, labels)
+    players = [given.get(index) or each or RESIDUAL for index, each in enumerate(guessed)]
+    score = Score(file, tuple(_number_players(file.parts, players)))
+
+    warnings = []
+    for index, player in enumerate(score.players):
+        part = f"The score's part {score.title(index)!r}"
+        if player == RESIDUAL and not labels:
+            warnings.append(f"{part} names no instrument that has a stem, so its notes stay in the residual.")
+        elif index in given and named[index] not in (None, instrument_of(player)):
+            warnings.append(f"{part} was given to {spoken_name(player)}, by the order of the labels.")
+    return replace(score, warnings=tuple(warnings))
+
+
+def _guess(part: Part, parts: Sequence[Part]) -> str | None:
+    """Many files leave every part on the first program, a piano, so a voice's name counts for more than that."""
+    by_register = register_instrument(" ".join(part.names), [name for each in parts for name in each.names[:1]])
+    return by_register if by_register and part.instrument in (None, "piano") else part.instrument
+
+
+def _name_in_order(
+    file: ScoreFile, named: Sequence[str | None], guessed: Sequence[str | None], labels: Sequence[str]
+) -> dict[int, str]:
+    """The label for each part that gets one, by the part's index."""
+    spare, asked = list(labels), set(map(instrument_of, labels))
+    for name in named:
+        if own := [label for label in spare if instrument_of(label) == name]:
+            spare.remove(own[0])
+    unnamed = [index for index, name in enumerate(named) if name is None]
+    unasked = [index for index, name in enumerate(named) if name not in asked]
+    pitched = [index for index in unnamed if guessed[index] != "drums"]
+    for indices in (unnamed, pitched, unasked):
+        if spare and len(indices) == len(spare):
+            return dict(zip(indices, spare, strict=True))
+    unknown = [index for index in unnamed if guessed[index] is None]
+    left = [label for label in spare if instrument_of(label) not in guessed]
+    if left and len(unknown) == len(left):
+        return dict(zip(unknown, left, strict=True))
+    if left and pitched:
+        raise SepdemoError(
+            f"{file.name!r} has {len(unnamed)} unnamed parts, but {len(spare)} labels are left for them. "
+            "Give one label for each, in the score's order."
+        )
+    return {}
+
+
+def _number_players(parts: Sequence[Part], players: Sequence[str]) -> list[str]:
+    """Numbers the parts of one instrument as their names do, or else in order.
+
+    A piano's parts are its two hands, unless they are numbered. A section too large to number keeps one stem.
+    """
+    players = list(players)
+    for instrument in set(map(instrument_of, players)) - {RESIDUAL, *SONG}:
+        own = [index for index, player in enumerate(players) if instrument_of(player) == instrument]
+        numbers = [player_number(players[n]) or next(filter(None, map(named_number, parts[n].names)), 0) for n in own]
+        if not all(numbers) or len(set(numbers)) == 1 or max(numbers) > len(own):
+            if all(player_number(players[index]) for index in own):
+                continue
+            numbers = [1] * len(own) if instrument == "piano" else list(range(1, len(own) + 1))
+        for index, number in zip(own, numbers, strict=True):
+            players[index] = numbered(instrument, number) if 1 < max(numbers) <= MAX_NUMBERED else instrument
+    return players

@@ -1,0 +1,60 @@
+"""Matching a score's parts to players."""
+
+import numpy as np
+import pytest
+
+from sepdemo.conditioning.score import match_parts
+from sepdemo.core.errors import SepdemoError
+from sepdemo.formats.midi import Part
+from sepdemo.formats.scores import ScoreFile
+from sepdemo.separation.hints import score_hints
+
+
+def matched(parts, labels=""):
+    """`parts` are names between bars, each with an optional "=instrument" for its program."""
+    pairs = (part.partition("=")[::2] for part in parts.split("|"))
+    made = tuple(Part((name,) * bool(name), program or None, np.array([[0, 1, 60]])) for name, program in pairs)
+    return match_parts(ScoreFile("piece.mid", made, np.zeros(0)), labels.split())
+
+
+@pytest.mark.parametrize(
+    ("parts", "players"),
+    [
+        ("Vln. II|Violino I|Bratsche|Vc.|Kontrabaß", "violin_2 violin_1 viola cello double_bass"),
+        ("Flöte|Hautbois|Klarinette in B|Cor en Fa|Fagotto", "flute oboe clarinet horn bassoon"),
+        ("2. Geige|1er Violon|Alto|Violoncelle", "violin_2 violin_1 viola cello"),
+        ("Cor anglais|Bass Clarinet in B♭|Piccolo Trumpet|Alto Sax|Скрипка", "oboe clarinet trumpet saxophone violin"),
+        ("Soprano|Alto=piano|Tenor|Bass|Piano RH|Piano LH", "vocals vocals vocals vocals piano piano"),
+        ("Track 1=violin|=violin|Oboe=piano|Harp|=drums", "violin_1 violin_2 oboe residual drums"),
+        ("Horn|Horn|Horn|Horn|Horn|Violin 2", "horn horn horn horn horn violin"),
+    ],
+)
+def test_names_decide_and_then_programs(parts, players):
+    assert matched(parts).players == tuple(players.split())
+
+
+@pytest.mark.parametrize(
+    ("parts", "labels", "players", "stems"),
+    [
+        ("=piano|=piano|=piano", "violin violin cello", "violin_1 violin_2 cello", "violin_1 violin_2 cello"),
+        ("Soprano|Alto|Bass", "flute oboe bassoon", "flute oboe bassoon", "flute oboe bassoon"),
+        ("|Piano|", "piano cello violin", "cello piano violin", "piano cello violin"),
+        ("Violin I|Violin II|Viola", "violin", "violin violin viola", "violin"),
+        ("Violin I|Violin II|Viola", "violin_2", "violin_1 violin_2 viola", "violin_2"),
+        ("=violin|=cello", "cello", "violin cello", "cello"),
+        ("Violin|Cello", "violin cello piano", "violin cello", "violin cello piano"),
+    ],
+)
+def test_labels_name_unnamed_parts_in_order_and_choose_the_stems(parts, labels, players, stems):
+    hints = score_hints(matched(parts, labels), labels.split())
+    assert (hints.score.players, hints.labels) == (tuple(players.split()), tuple(stems.split()))
+    assert set(hints.players) == {*hints.labels, *hints.score.players} and not hints.warnings
+
+
+def test_a_match_in_doubt_is_a_warning_or_an_error():
+    assert "'Harp' names no instrument" in matched("Flute|Harp").warnings[0]
+    assert "'Cello' was given to bassoon" in matched("Violin|Cello", "violin bassoon").warnings[0]
+    with pytest.raises(SepdemoError, match="3 unnamed parts, but 2 labels"):
+        matched("||", "violin cello")
+    with pytest.raises(SepdemoError, match="Say who plays 'Part 1', 'Part 2'"):
+        score_hints(matched("|"))
