@@ -3,6 +3,7 @@
 import functools
 import numbers
 import os
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from .compressed import decode_stream
 from .containers import audio_tracks as audio_tracks
 from .containers import check_track, choose_track, open_container, track_notes
 from .decode_buffer import DecodeBuffer
-from .file_parts import FilePart, id3_end, split_parts
+from .file_parts import FilePart, id3_end, split_mp3, split_parts
 from .limits import MAX_CHANNELS, AudioBudget, check_format, too_large_error
 from .lossless import DamagedError, decode_lossless
 from .scratch import blocks, scratch_folder_of
@@ -88,25 +89,31 @@ def read_audio(
 
 def _decode_parts(parts: list[FilePart], timeline: Timeline, track: int | None, damaged: bool) -> list[str]:
     """Returns the note on which track was taken, if there is one. It is an error only if no part can be opened."""
-    name, notes, errors = timeline.buffer.name, list[str](), []
-    for part in parts:
+    name, notes, waiting = timeline.buffer.name, list[str](), deque(parts)
+    opened = False
+    while waiting:
         stop_if_cancelled()
+        part = waiting.popleft()
         if decode_lossless(part, timeline, damaged):
             check_track(track, 1, name)
+            opened = True
             continue
         try:
             container = open_container(part)
         except av.FFmpegError:
-            errors.append(_unreadable_error(part, name))
             if part.size - id3_end(part) >= _SMALLEST_PART:
                 timeline.skip_part()
             continue
         with container:
+            if container.format.name == "mp3" and len(joined := split_mp3(part)) > 1:
+                waiting.extendleft(reversed(joined))
+                continue
+            opened = True
             stream = choose_track(container, track, name)
             notes = notes or ([] if track else track_notes(container, stream, name))
             decode_stream(container, stream, part, timeline)
-    if len(errors) == len(parts):
-        raise errors[0]
+    if not opened:
+        raise _unreadable_error(parts[0], name)
     return notes
 
 

@@ -57,7 +57,7 @@ class FilePart:
 
 
 def split_parts(file: FilePart) -> list[FilePart]:
-    """The parts in order. An ordinary file is its only part."""
+    """The parts in order, for the formats that start with a signature. An ordinary file is its only part."""
     first = id3_end(file)
     head = file.at(first, 8)
     if head[:4] == b"OggS":
@@ -72,10 +72,17 @@ def split_parts(file: FilePart) -> list[FilePart]:
         starts = file.search(rb"FLV\x01.\0\0\0\x09\0\0\0\0", first)
     elif head[4:] == b"ftyp":
         starts = _mp4_starts(file)
-    elif is_mp3_frame(head):
-        starts = _mp3_starts(file)
     else:
         starts = _pcm_starts(file, first)
+    return _cut(file, starts)
+
+
+def split_mp3(file: FilePart) -> list[FilePart]:
+    """As `split_parts`, for a file that is known to be MP3. That may start anywhere, even within a frame."""
+    return _cut(file, _mp3_starts(file))
+
+
+def _cut(file: FilePart, starts: Iterator[int]) -> list[FilePart]:
     return [FilePart(file, start, end) for start, end in itertools.pairwise([*(list(starts) or [0]), file.size])]
 
 

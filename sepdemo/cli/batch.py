@@ -83,10 +83,10 @@ def _recordings_in(folder: Path, output: Path) -> list[Path]:
 
 
 def _content(value: object) -> Iterator[bytes]:
-    try:
-        with Path(value if isinstance(value, str | Path) else "").open("rb") as file:
+    if isinstance(value, str | Path) and os.path.isfile(value) and os.access(value, os.R_OK):  # noqa: PTH113
+        with Path(value).open("rb") as file:
             yield from iter(lambda: file.read(1 << 20), b"")
-    except (OSError, ValueError):
+    else:
         yield repr(value).encode()
 
 

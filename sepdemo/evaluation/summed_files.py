@@ -11,6 +11,7 @@ from .stem_files import ACCOMPANIMENT
 
 _POINTS = 2**17  # samples of each file that are compared, spread over its whole length
 _LEFT_OVER = 10 ** (-15 / 10)  # of a sum's energy, for a lossy codec's noise
+_INAUDIBLE = 1e-4  # of a file's energy; the gain of a part as faint as this, such as dither, is noise
 _GAIN_ERROR = 0.1
 
 
@@ -31,7 +32,7 @@ def find_overlaps(names: Sequence[str], clips: Sequence[Audio]) -> Overlaps:
     kept: list[int] = []
     for file in sorted(np.flatnonzero(np.diag(gram)).tolist(), key=lambda n: (not known[n], gram[n, n])):
         gains = np.linalg.lstsq(gram[np.ix_(kept, kept)], gram[kept, file], rcond=1e-9)[0] if kept else np.zeros(0)
-        signs = np.rint(gains).clip(-1, 1)
+        signs = np.rint(gains).clip(-1, 1) * (np.diag(gram)[kept] > _INAUDIBLE * gram[file, file])
         added, taken = ([n for n, each in zip(kept, signs, strict=True) if each == sign] for sign in (1, -1))
         left = gram[file, file] - 2 * signs @ gram[kept, file] + signs @ gram[np.ix_(kept, kept)] @ signs
         fits = left < _LEFT_OVER * gram[file, file]

@@ -14,11 +14,12 @@ from awkward_files import (
     WHOLE,
     Case,
     coded,
+    cover,
     overwritten,
     sweep,
     with_data_size,
 )  # fmt: skip
-from encoding import plain
+from encoding import id3_with_cover, plain
 
 from sepdemo import SepdemoError
 from sepdemo.audio.decode import audio_tracks, read_audio, to_audio
@@ -57,6 +58,9 @@ OTHERS = {
     "joined.flac": Case(lambda: sweep("FLAC") + sweep("FLAC", "PCM_24", 32000), TWICE),
     "joined.wav": Case(lambda: coded("wav", "pcm_s16le") + sweep("WAV", "FLOAT", 8000), TWICE),
     "joined.mp3": Case(lambda: sweep("MP3") + b"TAG" + bytes(125) + sweep("MP3", rate=44100), TWICE),
+    "radio.mp3": Case(
+        lambda: b"\x12" * 50 + sweep("MP3") + b"TAG" + bytes(125) + id3_with_cover(cover()) + sweep("MP3"), TWICE
+    ),
     "joined.webm": Case(lambda: 2 * coded("webm", "libopus"), TWICE),
     "joined.m4a": Case(lambda: 2 * coded("ipod", "aac"), TWICE),
     "joined.ts": Case(lambda: 2 * coded("mpegts", "mp2"), TWICE),

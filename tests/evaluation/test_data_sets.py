@@ -56,6 +56,12 @@ def test_musdb_scores_the_same_in_each_of_its_forms(tmp_path, capsys):
     ("files", "stems", "unscored", "warning"),
     [
         ({"instrumental": A + B + C, "Mixdown": A + B + C + D}, SOURCES, None, ""),
+        (
+            {"tuba": 1e-6 * A[:, ::-1], "instrumental": A + B + C - 0.01 * A[:, ::-1]},
+            SOURCES | {"tuba": 1e-6 * A[:, ::-1]},
+            None,
+            "",
+        ),
         ({"no_drums": B + C + D}, SOURCES, None, "'no_drums.wav' was left out, since its sound is already in"),
         ({"everything": A + B + C + D, "mixture": A + B + C + D}, SOURCES, None, "'everything.wav' was left out"),
         (
