@@ -47,6 +47,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--notes", metavar="FILE", help="pin the notes of this MIDI, CSV or JAMS file to their players"
     )
     separate.add_argument(
+        "--score", metavar="FILE", help="separate by this MIDI or MusicXML score; --labels names its unnamed parts"
+    )
+    separate.add_argument(
         "--midi", action="store_true", help="also write each player's notes, as notes.mid, notes.csv and notes.jams"
     )
     separate.add_argument("--combine", action="store_true", help="return the labels as one stem")
@@ -67,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
         "folder", metavar="DIR", type=Path, help="holds a folder of stems or a .stem.mp4 for each piece"
     )
     evaluate.add_argument("--model", help=model_help)
-    evaluate.add_argument("--mode", default="labels", help="none, labels (the default), visual or query")
+    evaluate.add_argument("--mode", default="labels", help="none, labels (the default), visual, query or score")
     evaluate.add_argument("--queries", metavar="DIR", type=Path, help="holds query clips (default: the mean latents)")
     pictures_help = "holds a folder of photos for each instrument, for pieces that have no pictures"
     evaluate.add_argument("--pictures", metavar="DIR", type=Path, help=pictures_help)

@@ -19,7 +19,7 @@ from ..zoo import Model
 from .batch import Task, finished_folder, mark, plan_tasks, work_digest
 from .console import progress_bar, remark
 
-_HINTS = ("labels", "frame", "query", "towards", "alpha", "regions", "refine", "combine", "notes")
+_HINTS = ("labels", "frame", "query", "towards", "alpha", "regions", "refine", "combine", "notes", "score")
 _SETTINGS = (*_HINTS, "model", "wiener", "shifts", "track", "format", "midi")  # all that decides what is written
 
 
