@@ -120,10 +120,11 @@ def test_other_formats_share_one_gain_and_never_clip(run, tmp_path, suffix, erro
     assert run("loud.wav", "-o", "out", "--format", suffix, "--skip-existing", *QUICK)[0] == []
 
 
-def test_notes_are_written_and_can_be_pinned(run, tmp_path):
+def test_notes_are_pinned_and_written_and_serve_as_a_score(run, tmp_path):
     soundfile.write("solo.wav", tone(440, harmonics=6), RATE)
     write(tmp_path / "pins.csv", b"start,end,pitch,instrument\n0,1,69,cello\n")
     paths, _ = run("solo.wav", "-o", "out", "--labels", "violin,cello", "--notes", "pins.csv", "--midi")
     assert paths[3:] == [f"out/solo/notes.{suffix}" for suffix in ("mid", "csv", "jams")]
     assert np.std(soundfile.read("out/solo/cello.wav")[0]) > 3 * np.std(soundfile.read("out/solo/violin.wav")[0])
+    assert run("solo.wav", "-o", "out", "--score", paths[3])[0][-2] == "out/solo-2/cello.wav"
     assert "no notes" in run("solo.wav", "-o", "out", "--model", "song", "--midi", status=1)[1][0]
