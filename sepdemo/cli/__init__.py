@@ -1,5 +1,7 @@
 """The command line. Its commands are imported once the arguments are read, so that `--help` is instant."""
 
+import os
+import sys
 from collections.abc import Sequence
 
 from ..core.errors import SepdemoError, print_error
@@ -17,3 +19,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
+    except BrokenPipeError:  # a reader such as `head` has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit would fail too
+        return 141
