@@ -9,13 +9,14 @@ from pathlib import Path
 from ..core.errors import SepdemoError
 from .midi import is_midi, read_midi, write_midi
 from .notes import MAX_NOTES, PERSON, SOURCES, Note, validate_note
+from .table_cells import BadRow, read_number, read_rows
+from .table_header import Column, best_columns, read_header
 from .text import csv_bytes, decode_text, unescape_formula
 
 NOTE_SUFFIXES = ("mid", "csv", "jams")
 
 _LARGEST = 20_000_000  # bytes
-_REQUIRED = Note._fields[:4]
-_ALIASES = {"onset": "start", "offset": "end", "midi": "pitch", "player": "instrument", "stem": "instrument"}
+_TITLES = {"pitch": "pitch", "midi": "pitch", "midi_pitch": "pitch", "midi pitch": "pitch", "confidence": "confidence"}
 _HEADER_WITHIN = 30  # lines
 
 
@@ -64,43 +65,42 @@ def _read_midi_notes(data: bytes, name: str) -> Iterator[Note]:
 
 def _read_csv(text: str, name: str) -> Iterator[Note]:
     lines = re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\x00").split("\n")
-    header, separator, columns = _find_header(lines, name)
-    rows = csv.reader(lines[header + 1 :], delimiter=separator, skipinitialspace=True)
+    index, separator, titles, columns = _find_header(lines, name)
     try:
-        for cells in rows:
-            place = f"Line {header + 1 + rows.line_num} of {name!r}"
-            if any(cell.strip() for cell in cells[len(columns) :]):
-                raise SepdemoError(f"{place} has more cells than the header. Put quotes around decimal commas.")
-            if any(cell.strip() for cell in cells) and _columns(cells) != columns:
-                row = {column: unescape_formula(cell.strip()) for column, cell in zip(columns, cells, strict=False)}
-                start, end, pitch = (_number(row.get(column, "")) for column in _REQUIRED[:3])
-                confidence, source = _number(row.get("confidence") or "1"), (row.get("source") or PERSON).casefold()
-                yield validate_note(place, start, end, pitch, row.get("instrument"), confidence, source)
-    except csv.Error as error:
-        raise SepdemoError(f"{name!r} cannot be read as CSV ({error}). Export it again.") from error
+        for line, cells in read_rows("\n".join(lines[index + 1 :]), separator, index + 2):
+            if any(cell.strip() for cell in cells[len(titles) :]):
+                raise BadRow(line, "has more cells than the header, as when decimal commas have no quotes around them")
+            if cells != titles:
+                yield validate_note(f"Line {line} of {name!r}", *_fields(cells + [""] * len(titles), columns, line))
+    except BadRow as error:
+        raise SepdemoError(f"Line {error.line} of {name!r} {error}. Correct it, and try again.") from error
 
 
-def _find_header(lines: Sequence[str], name: str) -> tuple[int, str, list[str]]:
-    """Its index among the lines, the separator and the columns."""
+def _fields(cells: Sequence[str], columns: dict[str, Column], line: int) -> tuple[float, float, float, str, float, str]:
+    row = {field: unescape_formula(cells[column.place].strip()) for field, column in columns.items()}
+
+    def number(field: str) -> float:
+        return read_number(row[field], line, str(columns[field]), columns[field].unit or 1)
+
+    end = number("end") if "end" in row else number("start") + number("duration")
+    confidence = number("confidence") if row.get("confidence") else 1.0
+    return number("start"), end, number("pitch"), row["label"], confidence, row.get("source", "").casefold() or PERSON
+
+
+def _find_header(lines: Sequence[str], name: str) -> tuple[int, str, list[str], dict[str, Column]]:
+    """Its index among the lines, the separator, its titles, and the column of each field."""
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         for separator in ",;\t| ":
-            columns = _columns(next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), []))
-            if set(_REQUIRED) <= set(columns):
-                return index, separator, columns
+            titles = next(csv.reader([line[:5000]], delimiter=separator, skipinitialspace=True), [])
+            header = [
+                each._replace(field=_TITLES.get(each.title.casefold(), each.field)) for each in read_header(titles)
+            ]
+            columns = {each.field: best_columns(header, each.field)[0] for each in header if each.field and each.unit}
+            if {"start", "pitch", "label"} <= columns.keys() and columns.keys() & {"end", "duration"}:
+                return index, separator, titles, columns
     raise SepdemoError(
-        f"{name!r} is no file of notes. Give MIDI, JAMS, or CSV with the columns {', '.join(_REQUIRED)}."
+        f"{name!r} is no file of notes. Give MIDI, JAMS, or CSV with the columns start, end, pitch, instrument."
     )
-
-
-def _columns(titles: Sequence[str]) -> list[str]:
-    return [_ALIASES.get(name, name) for name in (title.strip().casefold() for title in titles)]
-
-
-def _number(cell: str) -> float | None:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return None
 
 
 def _write_jams(notes: Sequence[Note], title: str, seconds: float) -> bytes:

@@ -5,6 +5,7 @@ they sound. That is how a repeated note is told from a held one.
 """
 
 import functools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +27,7 @@ KEYS = 128
 
 _FEATURES, _WIDTH = 18, 32
 _MARGIN = 10  # frames that the linker gets before and after any activity
+_BLOCK, _OVERLAP = 8192, 64  # frames
 _FAINT = 0.1  # activity below which there is no note
 _ONSET, _SOUNDING = 0.3, 0.4  # probabilities
 _SHORTEST, _SHORTEST_UNSTRUCK = 2, 8  # frames of a note: with an onset, and without one
@@ -107,19 +109,35 @@ def rows_of(frames: NoteFrames, stems: Sequence[str], tuning: float) -> Iterator
             yield Row(player, key, at, np.array(features, np.float32))
 
 
-@torch.inference_mode()
 def transcribe(frames: NoteFrames, stems: Sequence[str], hop: float, tuning: float, seconds: float) -> list[Note]:
     """The notes of the stems and of the residual. Frames are `hop` seconds apart."""
     notes = []
-    for row in rows_of(frames, stems, tuning):
-        onset, sounding = _linker()(torch.from_numpy(row.features)[None])[0].sigmoid().numpy()
-        for first, last in _spans(onset, sounding, row.frames):
-            own, everyone = row.features[:2, first:last].sum(1).tolist()
-            times = (row.frames[first] - 0.5) * hop, (row.frames[last - 1] + 0.5) * hop
+    for (player, key), pieces in _read_rows(frames, stems, tuning).items():
+        numbers, onset, sounding, own, everyone = np.hstack(pieces)
+        for first, last in _spans(onset, sounding, numbers):
+            share = float(own[first:last].sum() / (everyone[first:last].sum() + 1e-9))
+            times = (numbers[first] - 0.5) * hop, (numbers[last - 1] + 0.5) * hop
             start, end = (round(float(np.clip(time, 0, seconds)), 3) for time in times)
-            if own > _LEAST_SHARE * everyone and start < end:
-                notes.append(Note(start, end, row.key, row.player, round(min(1, own / everyone), 3), MODEL))
+            if share > _LEAST_SHARE and start < end:
+                notes.append(Note(start, end, key, player, round(min(1.0, share), 3), MODEL))
     return sorted(notes)
+
+
+@torch.inference_mode()
+def _read_rows(frames: NoteFrames, stems: Sequence[str], tuning: float) -> dict[tuple[str, int], list[np.ndarray]]:
+    """Runs the linker block by block, since piano rolls of a whole concert would take much memory.
+
+    Each player and key gets pieces (5, frames): the frames' numbers, the two probabilities, and the two activities.
+    """
+    rows = defaultdict(list)
+    for start in range(0, len(frames.pitch), _BLOCK):
+        first = max(0, start - _OVERLAP)
+        for row in rows_of(NoteFrames(*(field[first : start + _BLOCK + _OVERLAP] for field in frames)), stems, tuning):
+            probabilities = _linker()(torch.from_numpy(row.features)[None])[0].sigmoid().numpy()
+            numbers = first + row.frames
+            if (inside := (numbers >= start) & (numbers < start + _BLOCK)).any():
+                rows[row.player, row.key].append(np.vstack([numbers, probabilities, row.features[:2]])[:, inside])
+    return rows
 
 
 def _spans(onset: np.ndarray, sounding: np.ndarray, frames: np.ndarray) -> Iterator[tuple[int, int]]:

@@ -38,7 +38,7 @@ def test_other_programs_read_the_exports():
 
 
 def test_a_spreadsheet_may_change_the_separator_the_columns_and_the_encoding(tmp_path):
-    text = "My notes\r\nInstrument;Pitch;Start;End\r\nViola;67;1,2;1,9\r\n;;;\r\n"
+    text = "My notes\r\nInstrument;Pitch;Start;Duration (ms)\r\nViola;67;1,2;700\r\n;;;\r\n"
     assert read(tmp_path, text.encode("utf-16")) == [Note(1.2, 1.9, 67, "Viola")]
 
 

@@ -8,6 +8,8 @@ import sepdemo
 from sepdemo import zoo
 from sepdemo.audio.clip import Audio
 from sepdemo.formats.note_files import encode_note_file
+from sepdemo.separation import transcription
+from sepdemo.separation.cascade import Cascade
 from sepdemo.separation.hints import Hints
 from sepdemo.separation.options import Options
 from sepdemo.separation.pipeline import Separation, named_parts
@@ -86,6 +88,32 @@ def test_a_file_of_pins_adds_a_player_unless_the_labels_leave_them_out(duo, note
     assert energy(result.stems["oboe"]) > 0.01 * energy(cut(duo, 4).samples)
     with pytest.warns(UserWarning, match="no stem for oboe"):
         assert list(sepdemo.separate(cut(duo, 4), labels=LABELS, notes=file).stems) == list(LABELS)
+
+
+def bowed(pitch, seconds, vibrato=0.0, rest=0.0):
+    time = np.arange(round(seconds * 16000)) / 16000
+    phase = 2 * np.pi * np.cumsum(440 * 2 ** ((pitch + vibrato * np.sin(2 * np.pi * 5.5 * time) - 69) / 12)) / 16000
+    envelope = np.minimum(time / 0.02, (seconds - rest - time) / 0.04).clip(0, 1)
+    return envelope * sum(0.2 / n * np.sin(n * phase) for n in range(1, 8))
+
+
+@pytest.mark.parametrize("tuning", [0, -0.45, -1.01])
+def test_a_repeated_note_is_split_and_vibrato_is_not_in_any_tuning(tuning, monkeypatch):
+    monkeypatch.setattr(transcription, "_BLOCK", 60)  # so that the held note lies in two
+    melody = [*[bowed(64 + tuning, 0.5, rest=0.05)] * 3, bowed(69 + tuning, 1.5, vibrato=0.4)]
+    notes = sepdemo.separate((np.concatenate(melody), 16000), labels="violin").notes
+    assert [note.pitch - round(tuning) for note in notes] == [64, 64, 64, 69]
+    assert [*(note.start for note in notes), notes[-1].end] == pytest.approx([0, 0.5, 1, 1.5, 3], abs=0.08)
+
+
+def test_two_models_in_a_row_have_the_second_ones_notes(duo, note, monkeypatch):
+    models = Cascade(zoo.load("song"), zoo.load("chamber"))
+    first = Separation(cut(duo, 4), models, Hints("labels", ("drums", *LABELS)))
+    monkeypatch.setattr(models.first.separator, "separate", None)
+    moved = pinned(first, note, "cello").result.stems
+    assert first.note_players == LABELS and first.note_sound(note).any()
+    assert energy(moved["violin"]) < energy(first.result.stems["violin"])
+    np.testing.assert_array_equal(moved["drums"], first.result.stems["drums"])
 
 
 def test_a_model_without_notes_lists_none():
