@@ -1,6 +1,10 @@
-"""Fixtures that serve the app and open it in Chromium. Each module has its own server, with its `environment`."""
+"""Fixtures that serve the app and open it in Chromium.
+
+A module that needs settings of its own overrides `environment`, and gets a server to itself. All others share one.
+"""
 
 import contextlib
+import io
 import os
 import re
 import shutil
@@ -10,9 +14,11 @@ import sys
 import time
 import urllib.request
 from pathlib import Path
+from urllib.parse import urljoin
 
 import psutil
 import pytest
+import soundfile
 from gradio_client import Client
 from playwright.sync_api import expect, sync_playwright
 
@@ -31,17 +37,17 @@ class Server:
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             port = probe.getsockname()[1]
-        self.address, self._folder, self._command = f"http://127.0.0.1:{port}/", folder, command
+        self.address, self.folder, self._command = f"http://127.0.0.1:{port}/", folder, command
         settings = {"GRADIO_SERVER_NAME": "127.0.0.1", "GRADIO_SERVER_PORT": str(port), "GRADIO_TEMP_DIR": str(folder)}
         variables = os.environ | settings | {"SEPDEMO_DATA": f"{folder}-data"} | environment
         self._environment = {name: value for name, value in variables.items() if value is not None}
 
     def start(self):
-        self.process = subprocess.Popen(self._command, cwd=self._folder, env=self._environment)
+        self.process = subprocess.Popen(self._command, cwd=self.folder, env=self._environment)
         for _ in range(600):
             assert self.process.poll() is None, "The app stopped."
             try:
-                return urllib.request.urlopen(self.address).close()
+                return urllib.request.urlopen(self.address, timeout=90).close()
             except OSError:
                 time.sleep(0.2)
 
@@ -66,14 +72,28 @@ class Server:
 
     def client(self, **options):
         return Client(
-            self.address, verbose=False, download_files=f"{self._folder}-got", analytics_enabled=False, **options
+            self.address, verbose=False, download_files=f"{self.folder}-got", analytics_enabled=False, **options
         )
 
 
 @pytest.fixture(scope="module")
-def server(cache, environment):
-    with Server(cache, environment) as server:
+def environment():
+    return {}
+
+
+@pytest.fixture(scope="session")
+def shared_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("gradio"), {}) as server:
         yield server
+
+
+@pytest.fixture(scope="module")
+def server(cache, environment, request):
+    if environment:
+        with Server(cache, environment) as server:
+            yield server
+    else:
+        yield request.getfixturevalue("shared_server")
 
 
 @pytest.fixture(scope="module")
@@ -91,13 +111,19 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, address):
-    page, errors = browser.new_context().new_page(), []
+def viewport():
+    return {"width": 1280, "height": 720}
+
+
+@pytest.fixture
+def page(browser, address, viewport):
+    page, errors = browser.new_context(viewport=viewport).new_page(), []
     page.set_default_timeout(90_000)
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda entry: entry.type == "error" and errors.append((entry.text, entry.location["url"])))
     page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
+    page.locator("#stems .sep-part").first.wait_for()  # the finished example, which is the last thing to load
     yield page
     # Gradio complains when a page is left during an event, or when an upload ends before it asks for its progress.
     errors = [e for e in errors if not re.search("AbortError|Connection errored|upload_progress|'Response'", str(e))]
@@ -114,12 +140,42 @@ def upload(page, path):
     expect(page.locator("#mix .file-preview")).to_be_visible()
 
 
+def clear(page):
+    page.locator("#mix").get_by_label("Clear").click()
+
+
 def separate(page):
     page.locator("#separate").click()
 
 
+def run_example(page, key):
+    page.locator(f"[data-example={key}]:visible").click()
+
+
+def choose_model(page, name):
+    if not page.get_by_label("Model", exact=True).is_visible():
+        page.get_by_role("button", name="Model and options").click()
+    page.get_by_label("Model", exact=True).click()
+    page.get_by_role("option", name=name, exact=True).click()
+
+
+def drag_across(page, target, start, end):
+    """Between two fractions of the target's width."""
+    target.evaluate("target => target.scrollIntoView({ block: 'center' })")
+    box = target.bounding_box()
+    for share, then in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2, steps=5)
+        then()
+
+
 def parts(page):
     return page.locator("#stems .sep-part").evaluate_all("rows => rows.map(row => row.dataset.part)")
+
+
+def heard(page, part):
+    """What a row of the Separate page plays, as (channels, samples)."""
+    address = urljoin(page.url, page.locator(f"#stems [data-part={part}]").get_attribute("data-audio"))
+    return soundfile.read(io.BytesIO(page.request.get(address).body()))[0].T
 
 
 def position(page, mixer="#stems"):
@@ -134,7 +190,8 @@ def sounding(page, mixer="#stems"):
     return page.locator(f"{mixer} .sep-heard:visible").evaluate_all("rows => rows.map(row => row.dataset.part)")
 
 
-def download(page, control):
+def download(page, control, name=None):
     with page.expect_download() as started:
         control.click()
+    assert name in (None, started.value.suggested_filename), started.value.suggested_filename
     return started.value.path()

@@ -94,6 +94,15 @@ def duo():
 
 
 @pytest.fixture(scope="session")
+def short_duo(tmp_path_factory, duo):
+    """A folder with three seconds of the duo and of its true stems, for tests whose cost grows with the length."""
+    folder = tmp_path_factory.mktemp("duo")
+    for name, samples in {"mixture": duo.mix.samples, **duo.stems}.items():
+        soundfile.write(folder / f"{name}.flac", samples[:, 44100 : 4 * 44100].T, 44100)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def trio():
     return read_piece(audio_files(EXAMPLES / "wind_trio"))
 

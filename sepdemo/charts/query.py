@@ -1,5 +1,6 @@
 """The charts of a query: where it lies in the latent space, and each source's share at each slider position."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..core.instruments import COLOURS, display_name
 from ..core.progress import Progress
 from ..separation.pipeline import Separation
+from .example_titles import example_titles
 from .style import GRID, INK, blank
 
 Chart = dict[str, Any]  # Plotly's JSON. Building a Figure anew would take longer than the rest of a slider move.
@@ -27,7 +29,7 @@ class QueryCharts:
         x, y = self._atlas.place(self._arc.at(alpha))
         ring = {"size": 17, "symbol": "circle-open", "color": "#e11d48", "line": {"width": 3}}
         here = {"x": [x], "y": [y], "mode": "markers", "marker": ring, "name": f"alpha {alpha:.2f}"}
-        return self._map | {"data": [*self._map["data"], here | {"hoverinfo": "name", "showlegend": False}]}
+        return self._map | {"data": [*self._map["data"], here | {"hoverinfo": "skip", "showlegend": False}]}
 
     def shares_at(self, alpha: float) -> Chart:
         rule = {
@@ -42,15 +44,16 @@ class QueryCharts:
         return self._shares | {"layout": self._shares["layout"] | {"shapes": [rule]}}
 
     def _draw_map(self, has_slider: bool) -> Chart:
-        figure = blank("Latent space (t-SNE)").update_xaxes(visible=False).update_yaxes(visible=False)
+        figure = blank("Known sounds (t-SNE): click one to use it")
+        figure.update_xaxes(visible=False, fixedrange=True).update_yaxes(visible=False, fixedrange=True)
+        titles = example_titles(self._atlas)
         for instrument in dict.fromkeys(example.instrument for example in self._atlas.examples):
             examples = [example for example in self._atlas.examples if example.instrument == instrument]
             x, y = zip(*(example.place for example in examples), strict=True)
             marker = {"color": COLOURS.get(instrument, INK), "size": 6}
             names = [example.name for example in examples]
-            figure.add_scatter(
-                x=x, y=y, mode="markers", marker=marker, name=display_name(instrument), text=names, hoverinfo="text"
-            )
+            labels = {"text": [escape(titles[name]) for name in names], "hoverinfo": "text", "customdata": names}
+            figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=display_name(instrument), **labels)
         if self._atlas.examples:
             x, y = zip(*(self._atlas.place(self._arc.at(alpha)) for alpha in np.linspace(0, 1, 41)), strict=True)
             plain = {"showlegend": False, "hoverinfo": "skip"}

@@ -2,11 +2,12 @@
 
 import functools
 from pathlib import Path
+from typing import BinaryIO
 
 import matplotlib
-import matplotlib.image
 import numpy as np
 import torch
+from PIL import Image
 from torch import Tensor
 from torchaudio.functional import melscale_fbanks
 
@@ -15,7 +16,7 @@ from ..audio.scratch import release_pages
 
 RANGE = 80  # dB from the brightest colour to the darkest
 
-_COLOURS = "magma"
+COLOUR_MAP = "magma"
 _ROWS, _COLUMNS, _TOP_HERTZ = 200, 800, 22050
 
 
@@ -31,10 +32,16 @@ class Spectrograms:
 
     def draw(self, samples: np.ndarray, path: Path) -> Path:
         """(channels, samples) to a PNG without axes."""
-        levels = mel_decibels(samples, self._rate)
-        quickly = {"compress_level": 0}
-        matplotlib.image.imsave(path, levels, self.top - RANGE, self.top, _COLOURS, "png", "lower", pil_kwargs=quickly)
+        draw_spectrogram(samples, self._rate, self.top, path)
         return path
+
+
+def draw_spectrogram(samples: np.ndarray, rate: int, top: float, file: Path | BinaryIO) -> None:
+    """Writes a PNG in which `top`, in dBFS, has the brightest colour. A palette makes it small and quick to write."""
+    shades = ((mel_decibels(samples, rate)[::-1] - top) / RANGE + 1) * 256
+    picture = Image.fromarray(np.ascontiguousarray(shades.clip(0, 255), np.uint8))
+    picture.putpalette(matplotlib.colormaps[COLOUR_MAP](np.arange(256), bytes=True)[:, :3].tobytes())
+    picture.save(file, "PNG", compress_level=1)
 
 
 def mel_decibels(samples: np.ndarray, rate: int) -> np.ndarray:
@@ -64,4 +71,4 @@ def _mel_bank(size: int, rate: int) -> Tensor:
 
 def scale_colours(count: int = 9) -> list[str]:
     """The scale as CSS colours, from quiet to loud."""
-    return [matplotlib.colors.to_hex(matplotlib.colormaps[_COLOURS](n / (count - 1))) for n in range(count)]
+    return [matplotlib.colors.to_hex(matplotlib.colormaps[COLOUR_MAP](n / (count - 1))) for n in range(count)]

@@ -12,7 +12,8 @@ from ..core.settings import MEGABYTE, on_zero_gpu, settings
 from ..separation import engine
 from .annotate.page import AnnotatePage, model_picker
 from .api import add_endpoints
-from .compare.page import CompareControls, ComparePage
+from .compare.controls import CompareControls
+from .compare.page import ComparePage
 from .hosting.cache import DAY, cache_folder, start_sweeper
 from .hosting.cancelling import stop_dropped_event
 from .hosting.request_limits import RequestLimits
@@ -24,10 +25,21 @@ from .separate.controls import HintControls
 from .separate.page import SeparatePage
 from .shared.clip_panel import ClipPanel
 from .shared.events import INSTANT
-from .shared.views import read_script, render, style_sheets
+from .shared.examples import TO_COMPARE, TO_SEPARATE
+from .shared.gallery import gallery
+from .shared.views import panel, read_script, render, style_sheets
 
 _MAX_WAITING, _MAX_SESSIONS = 100, 500
-_PAGE_SCRIPTS = ("shared/visitor_key.js", "player/audio_session.js")  # run once, before any panel's script
+# These run once, before any panel's script.
+_PAGE_SCRIPTS = ("shared/visitor_key.js", "shared/browser_tab.js", "player/audio_session.js")
+_PAGES = {
+    "separate": "Separate",
+    "compare": "Compare",
+    "annotate": "Annotate",
+    "listening": "Listening test",
+    "models": "Models",
+}
+_SELECT_PAGE = "() => ({ __type__: 'update', selected: document.documentElement.dataset.page })"
 
 
 def build_app() -> gr.Blocks:
@@ -42,51 +54,59 @@ def build_app() -> gr.Blocks:
     add_cancel_check(stop_dropped_event)
     # With delete_cache, Gradio empties the cache when the app stops.
     with gr.Blocks(title="sepdemo", analytics_enabled=False, delete_cache=(DAY, DAY)) as app:
-        gr.Markdown("# sepdemo")
+        header = panel("header", render("shared/header.html", pages=_PAGES), ["shared/header.js"])
         rating_panel()  # while it shows a test, the style sheet hides the pages
         recovery_panel("recovery", above_pages=True)
-        with gr.Row(elem_id="pages"):
-            _lay_out_pages(app)
+        tabs = _lay_out_pages(app)
+        gr.on([header.select, app.load], None, None, tabs, js=_SELECT_PAGE, **INSTANT)  # type: ignore[attr-defined]
+        panel("credit", render("shared/credit.html"))
         add_endpoints()
     return app.queue(max_size=_MAX_WAITING, api_open=not public)  # an open API has routes that pass the queue
 
 
-def _lay_out_pages(app: gr.Blocks) -> None:
-    """The recording stays on the left, above the controls of whichever page is open."""
-    with gr.Column(scale=1, min_width=320) as side:
-        clip = ClipPanel()
-        with gr.Column() as for_separate:
-            hints = HintControls()
-        with gr.Column(visible=False) as for_compare:
-            systems = CompareControls(hints)
-        with gr.Column(visible=False) as for_annotate:
-            model = model_picker()
-    with gr.Column(scale=3, min_width=320):
-        with gr.Tab("Separate") as separate:
-            page = SeparatePage(app, clip, hints)
-        with gr.Tab("Compare") as compare:
-            ComparePage(clip, systems, page.scene)
-        with gr.Tab("Annotate") as annotate:
-            recovery_panel("annotate-recovery")
-            AnnotatePage(clip, model)
-        with gr.Tab("Listening test") as listening:
-            recovery_panel("listening-recovery")
-            ListeningPage(app, listening, clip)
-        with gr.Tab("Models") as models:
-            lay_out_models()
-    controls = {separate: for_separate, compare: for_compare, annotate: for_annotate}
-    for tab in (*controls, listening, models):
-        shown = [tab is not models, *(tab is each for each in controls)]
-        tab.select(
-            lambda shown=shown: [gr.update(visible=on) for on in shown], None, [side, *controls.values()], **INSTANT
-        )
+def _lay_out_pages(app: gr.Blocks) -> gr.Tabs:
+    """Examples go across the top. The recording stays on the left, above the controls of whichever page is open."""
+    lead = "Split a song or an ensemble into stems, with no hint or guided by names, a sound, a picture or a score."
+    to_separate = gallery("separate", "Hear each instrument on its own", lead, TO_SEPARATE)
+    lead = "Run one recording through several modes or models, and flip between their stems while it plays."
+    to_compare = gallery("compare", "Hear what a hint is worth", lead, TO_COMPARE)
+    with gr.Row(elem_id="pages"):
+        with gr.Column(scale=1, min_width=320, elem_id="controls"):
+            clip = ClipPanel()
+            with gr.Column(elem_id="separate-controls"):
+                hints = HintControls()
+            with gr.Column(elem_id="compare-controls"):
+                systems = CompareControls(hints)
+            with gr.Column(elem_id="annotate-controls"):
+                model = model_picker()
+        with gr.Column(scale=3, min_width=320), gr.Tabs(elem_id="page-bodies") as tabs:
+            tab = {name: gr.Tab(title, id=name) for name, title in _PAGES.items()}
+            with tab["separate"]:
+                page = SeparatePage(app, to_separate, clip, hints)
+            with tab["compare"]:
+                ComparePage(app, tab["compare"], to_compare, clip, systems, page.scene)
+            with tab["annotate"]:
+                recovery_panel("annotate-recovery")
+                AnnotatePage(clip, model)
+            with tab["listening"]:
+                recovery_panel("listening-recovery")
+                ListeningPage(app, tab["listening"], clip)
+            with tab["models"]:
+                lay_out_models()
+    return tabs
 
 
 def launch(app: gr.Blocks, **options: Any) -> None:
     """Serves the app until the process ends. `options` go to Gradio's `launch`, and override the app's own."""
     fonts: dict[str, Any] = {"font": ["system-ui", "sans-serif"], "font_mono": ["ui-monospace", "monospace"]}
-    theme = gr.themes.Default(primary_hue="violet", **fonts)  # system fonts need no network
-    theme.set(body_text_color_subdued="*neutral_500")
+    theme = gr.themes.Default(primary_hue="violet", radius_size="lg", **fonts)  # system fonts need no network
+    theme.set(
+        body_background_fill="*neutral_50",
+        body_text_color_subdued="*neutral_500",
+        block_background_fill_dark="*neutral_900",
+        button_primary_background_fill="*primary_600",
+        button_primary_background_fill_hover="*primary_700",
+    )
     head = "".join(f"<script>{read_script(name)}</script>" for name in _PAGE_SCRIPTS)
     appearance: dict[str, Any] = {"theme": theme, "css_paths": style_sheets(), "head": head, "ssr_mode": False}
     host = settings()

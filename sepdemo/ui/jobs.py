@@ -22,7 +22,7 @@ from ..evaluation.metrics import Scores, level
 from ..evaluation.pairing import merge_players, pair_players
 from ..evaluation.pieces import Piece, StemFile, read_piece
 from ..evaluation.scoring import score_piece
-from ..separation.cascade import models_in
+from ..separation.cascade import Cascade, models_in
 from ..separation.corrections import Correction
 from ..separation.doubts import Doubt
 from ..separation.hints import Hints
@@ -30,6 +30,7 @@ from ..separation.model_choice import candidate_models, choose_candidate
 from ..separation.options import DEFAULT_OPTIONS, Options
 from ..separation.pipeline import Result, Separation, named_parts
 from ..vision.video import is_video
+from ..zoo import Model
 
 MIX = "mix"
 
@@ -62,12 +63,11 @@ class Job:
         return replace(self, result=self.separation.at(alpha), alpha=alpha, seconds=time.perf_counter() - start)
 
     def corrected(self, correction: Correction, report: Report = no_progress) -> "Job":
+        _fetch(correction.model, report)
         start = time.perf_counter()
         separation = self.separation.corrected(correction, labelled_progress(report, "Separating"))
         seconds = time.perf_counter() - start
-        return replace(
-            self, mode=correction.hints.mode, separation=separation, result=separation.result, seconds=seconds
-        )
+        return replace(self, mode=separation.mode, separation=separation, result=separation.result, seconds=seconds)
 
     def readouts(self) -> dict[str, dict[str, float | None]]:
         share = shares(self.parts)
@@ -134,6 +134,11 @@ def read_clip_and_truth(
     return mix, read_piece(true_stems, mix, AudioBudget("true stems"), players_of) if true_stems else None
 
 
+def _fetch(model: Model | Cascade, report: Report) -> None:
+    for each in models_in(model):
+        each.separator.fetch(labelled_progress(report, f"Downloading {each.card.name}"))
+
+
 def run_job(
     file: str | None,
     model: str | None,
@@ -149,10 +154,9 @@ def run_job(
     models = candidate_models(model, hints)
     mix, truth = read_clip_and_truth(file, true_stems, scratch, STEMS, track)
     chosen = choose_candidate(models, mix)
-    for each in models_in(chosen):
-        each.separator.fetch(labelled_progress(report, f"Downloading {each.card.name}"))
+    _fetch(chosen, report)
     start = time.perf_counter()
     separation = Separation(mix, chosen, hints, labelled_progress(report, "Separating"), live, options)
     seconds = time.perf_counter() - start
     alpha = hints.query.alpha if hints.query else 0.0
-    return Job(Path(str(file)).name, hints.mode, separation, separation.result, alpha, truth, seconds)
+    return Job(Path(str(file)).name, separation.mode, separation, separation.result, alpha, truth, seconds)

@@ -41,7 +41,7 @@ def test_dragging_does_not_fill_the_disk_or_offer_stale_downloads(tmp_path, serv
     view = StemsView(job, served)
     assert "disabled" not in view.finish(job)
     pages = [view.sketch(job.at(alpha)) for alpha in np.linspace(0.1, 1, 10)]
-    assert len(list(tmp_path.rglob("target-preview.wav"))) == 4
+    assert len(list(tmp_path.rglob("target-preview.wav"))) == 3
     assert "href" not in pages[-1] and "disabled" in pages[-1] and "alpha 1.00" in pages[-1]
 
 

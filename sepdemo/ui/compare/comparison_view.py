@@ -6,44 +6,76 @@ from typing import Any
 
 import numpy as np
 
-from ...audio.clip import remainder
+from ...audio.clip import remainder, total
 from ...audio.decode import read_audio
 from ...audio.encode import write_audio
 from ...audio.scratch import zeros_like
-from ...charts.print_figure import write_figure
+from ...charts.comparison import worth_charting
+from ...core.instruments import instrument_of, spoken_name
 from ...evaluation import exports
-from ...evaluation.comparison import Comparison, Stems
+from ...evaluation.comparison import Comparison, Stems, System
 from ...evaluation.metrics import MEANINGS, SLOW, format_decibels, level
 from ...separation.pipeline import RESIDUAL
 from ..player.mixer import Tracks
-from ..shared.served_files import ServedFiles
+from ..shared.served_files import ServedFiles, download_name
 from ..shared.views import render
+from .figures import Figures
+from .same_stems import SameStems
 
 Row = dict[str, Any]
 
 
 class ComparisonView:
-    def __init__(self, comparison: Comparison, file_name: str, served: ServedFiles) -> None:
-        self._comparison, self._name, self._shelf = comparison, file_name, served
+    def __init__(self, comparison: Comparison, file_name: str, served: ServedFiles, bss: bool) -> None:
+        self._comparison, self._name, self._served = comparison, file_name, served
+        titles = exports.columns(comparison.results)
+        self._columns = {key: title for key, title in titles.items() if bss or key not in SLOW}
         self._true = comparison.truth.stems if comparison.truth else {}
         self._folder = served.new_folder("sounds")
         self._tracks = Tracks(comparison.mix, served, self._true.values(), 1.3)
-        self.warnings = comparison.truth.warnings() if comparison.truth else []
+        self.warnings = [*comparison.mix.warnings, *(comparison.truth.warnings() if comparison.truth else ())]
+        self.notes: list[str] = []
+        self._same = SameStems()
         self._mix = self._row(comparison.mix.samples, "mix")
         self._truth = {stem: self._row(samples, f"true-{stem}") for stem, samples in self._true.items()}
         self._systems: dict[str, dict[str, Row]] = {}
         self._files: dict[str, dict[str, Path]] = {}  # of the stems that each system returned
 
-    def add(self, title: str, parts: Stems) -> None:
+    def add(self, system: System, parts: Stems) -> None:
+        title = system.title
+        if explanation := self._same.explain(system, parts):
+            self.notes.append(explanation)
+        if merged := [stem for stem in self._true if stem not in parts and instrument_of(stem) in parts]:
+            names = " and ".join(map(spoken_name, merged))
+            self.notes.append(f"“{title}” does not tell {names} apart, so the scores count each as missed.")
         self._systems[title], self._files[title] = {}, {}
         for stem, samples in parts.items():
             self._systems[title][stem] = self._system_row(title, stem, samples)
             self._files[title][stem] = self._systems[title][stem]["path"]
-        for each, rows in self._systems.items():  # so that a missed stem is heard as missed
+        for each, rows in self._systems.items():
             for stem in self.stems() - rows.keys():
-                rows[stem] = self._system_row(each, stem, zeros_like(self._comparison.mix.samples)) | {
-                    "note": "Not found"
-                }
+                rows[stem] = self._stand_in(each, stem)
+
+    def _stand_in(self, title: str, stem: str) -> Row:
+        """The row for a stem that a system did not return: the players that hold it, or else silence."""
+        files = self._files[title]
+        holders = [file for name, file in files.items() if stem == instrument_of(name) or name == instrument_of(stem)]
+        if not holders:
+            return self._system_row(title, stem, zeros_like(self._comparison.mix.samples)) | {"note": "Not found"}
+        samples = total(*(read_audio(file, self._folder).samples for file in holders))
+        note = "Its players summed" if stem == instrument_of(stem) else "Not told apart"
+        return self._system_row(title, stem, samples) | {"note": note}
+
+    def figures(self) -> Figures:
+        results = self._comparison.results
+        stems = [stem for stem in self.stems() if worth_charting(results, stem)] or [RESIDUAL]
+        columns = {"Mix": dict.fromkeys(stems, self._mix)} | ({"True stem": self._truth} if self._truth else {})
+        pictures = {
+            title: {stem: rows[stem]["path"].with_suffix(".png") for stem in stems}
+            for title, rows in (columns | self._systems).items()
+        }
+        seconds = self._comparison.mix.seconds
+        return Figures(results, self._columns, self._name, seconds, pictures, self._tracks.pictures, self._served)
 
     def stems(self) -> Collection[str]:
         names = [*self._true, *(stem for files in self._files.values() for stem in files)]
@@ -54,31 +86,28 @@ class ComparisonView:
 
     def mixer(self) -> str:
         rows = {"mix": self._mix, "truth": self._truth, "systems": self._systems, "stems": self.stems()}
-        return render(
-            "compare/comparison.html", file_name=self._name, tracks=self._tracks, warnings=self.warnings, **rows
-        )
+        said = {"warnings": self.warnings, "notes": self.notes}
+        return render("compare/comparison.html", file_name=self._name, tracks=self._tracks, **said, **rows)
 
     def table(self, pending: Collection[str], finished: bool = False) -> str:
         """`pending` systems still wait for their slow metrics. Exports come once all is `finished`."""
         results, files = self._comparison.results, {}
         if finished:
-            folder = self._shelf.new_folder("exports")
+            folder = self._served.new_folder("exports")
             files = {
-                "CSV": exports.write_csv(results, folder / "comparison.csv"),
-                "JSON": exports.write_json(results, folder / "comparison.json"),
-                "Figure (PDF)": write_figure(results, folder / "comparison.pdf"),
-                "Figure (PNG)": write_figure(results, folder / "comparison.png"),
+                ending.upper(): write(results, folder / download_name(self._name, "comparison", ending))
+                for ending, write in (("csv", exports.write_csv), ("json", exports.write_json))
             }
         return render(
             "compare/readouts.html",
             table=results.table(),
             scored=results.scored,
             frames=results.baselines,
-            columns=exports.columns(results),
+            columns=self._columns,
             meanings=MEANINGS,
             slow=SLOW,
             pending=pending,
-            exports={title: (file.name, self._shelf.publish(file)) for title, file in files.items()},
+            exports={title: (file.name, self._served.publish(file)) for title, file in files.items()},
         )
 
     def _system_row(self, title: str, stem: str, samples: np.ndarray) -> Row:
@@ -103,5 +132,5 @@ class ComparisonView:
         path = write_audio(self._folder / f"{name}.wav", samples, self._comparison.mix.rate)
         loudness = level(samples)
         note = "Silent" if loudness is None else f"{format_decibels(loudness)} dBFS"
-        row = {"path": path, "file": self._shelf.publish(path), "note": note, "difference": None, "caption": ""}
+        row = {"path": path, "file": self._served.publish(path), "note": note, "difference": None, "caption": ""}
         return row | self._tracks.add(samples, self._folder / name)

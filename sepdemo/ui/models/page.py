@@ -6,6 +6,7 @@ from ... import zoo
 from ...charts.leaderboard import quality_against_speed
 from ...core.errors import SepdemoError
 from ...evaluation import leaderboard
+from ...separation.model_choice import modes_of
 from ..shared.views import message, panel, render
 
 
@@ -21,4 +22,4 @@ def lay_out_models() -> None:
             with gr.Tab(data), gr.Column(elem_classes="sep-board"):
                 gr.Plot(quality_against_speed(rows), show_label=False, label=f"Quality against speed on {data}")
                 panel(None, render("models/leaderboard.html", rows=rows, cards=cards), scripts=["models/sorting.js"])
-    panel("cards", render("models/cards.html", cards=cards.values()))
+    panel("cards", render("models/cards.html", cards=cards.values(), modes_of=modes_of))

@@ -4,6 +4,7 @@
 
 const SHORTEST_LOOP = 0.1; // seconds
 
+const block = element.closest(".block"); // Gradio puts the panel's id on this, and not on `element`
 let transport = null;
 let choices = null;
 
@@ -13,6 +14,8 @@ const flips = () => "flip" in one(".sep-mixer").dataset;
 const rowOf = (node) => node.closest(".sep-part");
 const inView = (row) => !row.dataset.stem || row.dataset.stem === choices.stem;
 const rows = () => all(".sep-part").filter(inView);
+const within = (value, low, high) => Math.min(Math.max(value, low), high);
+const notify = (text) => (one(".sep-notice").textContent = text);
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${(Math.floor((seconds % 60) * 10) / 10).toFixed(1).padStart(4, "0")}`;
 
 function gainOf({ dataset: { part } }) {
@@ -27,7 +30,8 @@ function load() {
     transport?.close();
     const format = data && { rate: Number(data.rate), channels: Number(data.channels), length: Number(data.length) };
     transport = format && new Transport(format, lost);
-    choices = data && { clip: data.clip, format: choices?.format ?? "wav", view: "spectrogram" };
+    const fresh = { view: "spectrogram", window: { from: 0, span: 1 }, practice: { ...AS_RECORDED } };
+    choices = data && { clip: data.clip, format: choices?.format ?? "wav", ...fresh };
   }
   if (!data) return;
   // A correction that leaves the same parts also leaves their solo, mute and gain.
@@ -38,12 +42,32 @@ function load() {
   if (!all("[data-pick=view]").some(({ value }) => value === choices.view)) choices.view = "spectrogram";
   if (data.solo && !choices.soloed?.startsWith(data.result)) choices.solo = new Set([data.solo]);
   if (data.solo) choices.soloed = data.result;
+  resume();
   show();
+}
+
+// The choices and the place outlive a reload, if the same parts of the same recording come back.
+const SAVED_ITEM = `sepdemo-player-${block.id}`;
+
+addEventListener("pagehide", () => {
+  if (!transport) return;
+  const { position, loop } = transport;
+  window.sepdemoTab.write(SAVED_ITEM, { ...choices, solo: [...choices.solo], muted: [...choices.muted], position, loop });
+});
+
+function resume() {
+  const { position, loop, ...saved } = window.sepdemoTab.read(SAVED_ITEM) ?? {};
+  window.sepdemoTab.write(SAVED_ITEM, null);
+  if (saved.clip !== choices.clip || saved.parts !== choices.parts) return;
+  Object.assign(choices, saved, { solo: new Set(saved.solo), muted: new Set(saved.muted), soloed: choices.soloed });
+  transport.setLoop(loop);
+  transport.seek(position);
+  practise({});
 }
 
 function lost() {
   transport.pause();
-  one(".sep-notice").textContent = "The audio cannot be fetched. Check the connection, or separate it again.";
+  notify("The audio cannot be fetched. Check the connection, or separate it again.");
 }
 
 function show() {
@@ -64,7 +88,7 @@ function show() {
     row.querySelector(".sep-caption").textContent = wanted.dataset.caption ?? "";
   }
   for (const button of all("[data-pick]")) button.ariaPressed = choices[button.dataset.pick] === button.value;
-  one(".sep-format").value = choices.format;
+  element.dispatchEvent(new Event("sep-shown"));
   follow();
 }
 
@@ -82,7 +106,7 @@ function follow() {
   seek.value = position / format.rate;
   seek.ariaValueText = clock(position / format.rate);
   one(".sep-clock").textContent = `${seek.ariaValueText} / ${clock(format.length / format.rate)}`;
-  element.dispatchEvent(new Event("sep-clock"));
+  element.dispatchEvent(new Event("sep-clock", { bubbles: true }));
   if (playing) frame = requestAnimationFrame(follow);
 }
 
@@ -95,6 +119,11 @@ const playOrPause = () => (transport.playing ? transport.pause() : play());
 
 function solo(part) {
   choices.solo = new Set([part]);
+  if (!transport.playing) play();
+}
+
+function karaoke() {
+  Object.assign(choices, { solo: new Set(), muted: new Set(["vocals"]) });
   if (!transport.playing) play();
 }
 
@@ -111,24 +140,12 @@ function setLoop(start, end) {
   transport.setLoop(long ? [Math.round(start), Math.round(end)] : null);
 }
 
-async function download(button) {
-  const heard = button.value === "heard";
-  const sources = heard ? rows().filter(gainOf) : all(".sep-part").filter(({ dataset }) => dataset.part !== "mix");
-  const tracks = sources.map((row) => ({ file: row.dataset.file, gain: heard ? gainOf(row) : 1 }));
-  const span = heard && transport.loop ? transport.loop.map((position) => position / transport.format.rate) : null;
-  one(".sep-notice").textContent = "Preparing the download…";
-  const failed = { error: "The server did not answer. Check the connection, and try again." };
-  const reply = (await server.mix_down({ together: heard, format: choices.format, tracks, span }).catch(() => null)) ?? failed;
-  one(".sep-notice").textContent = reply.error ?? reply.note;
-  if (reply.address) Object.assign(document.createElement("a"), { href: reply.address, download: reply.name }).click();
-}
-
 element.addEventListener("click", ({ target }) => {
   const button = target.closest("button");
   if (!button) return;
   if (button.matches(".sep-play")) playOrPause();
   else if (button.matches(".sep-loop")) setLoop(0, transport.loop ? 0 : transport.format.length);
-  else if (button.matches(".sep-download")) download(button);
+  else if (button.matches(".sep-karaoke")) karaoke();
   else if (button.dataset.toggle) toggle(button.dataset.toggle, rowOf(button).dataset.part);
   else if (button.dataset.pick) choices[button.dataset.pick] = button.value;
   show();
@@ -137,57 +154,13 @@ element.addEventListener("click", ({ target }) => {
 element.addEventListener("input", ({ target }) => {
   if (target.matches(".sep-seek")) transport.seek(target.value * transport.format.rate);
   else if (target.matches(".sep-format")) choices.format = target.value;
-  else if (target.matches("[type=range]")) choices.decibels[rowOf(target).dataset.part] = Number(target.value);
-  show();
-});
-
-// On a spectrogram, a click seeks and a drag marks a loop.
-let drag = null;
-const placeOf = ({ clientX }) => Math.min(Math.max((clientX - drag.left) / drag.width, 0), 1) * transport.format.length;
-
-element.addEventListener("pointerdown", (event) => {
-  const picture = event.target.closest(".sep-spectrogram");
-  if (!picture || event.button) return;
-  const { left, width } = picture.getBoundingClientRect();
-  drag = { left, width, x: event.clientX };
-  drag.from = placeOf(event);
-  picture.setPointerCapture(event.pointerId);
-});
-element.addEventListener("pointermove", (event) => {
-  if (!drag || (!drag.loop && Math.abs(event.clientX - drag.x) < 6)) return;
-  drag.loop = [drag.from, placeOf(event)].sort((a, b) => a - b);
-  follow();
-});
-for (const name of ["pointerup", "pointercancel"]) {
-  element.addEventListener(name, () => {
-    if (drag && name === "pointerup") drag.loop ? setLoop(...drag.loop) : transport.seek(drag.from);
-    drag = null;
-    follow();
-  });
-}
-
-document.addEventListener("keydown", (event) => {
-  const { key, target } = event;
-  if (!transport || !element.offsetParent || event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented) return;
-  if (element.id === "annotated" && !element.contains(target)) return; // there, the keys belong to the timeline
-  if (target.matches("textarea, select, video, input:not([type=range], [type=radio], [type=checkbox])")) return;
-  // Space stays with a control that the keyboard is on, but not with a button that was last clicked.
-  if (key === " " && target !== clicked && target.matches("button, summary, input:not([type=range])")) return;
-  const [start, end] = transport.loop ?? [0, transport.format.length];
-  if (key === " ") playOrPause();
-  else if (key === "[") setLoop(transport.position, end);
-  else if (key === "]") setLoop(start, transport.position);
-  else if (key === "0" && !flips()) choices.solo.clear();
-  else if (/^[1-9]$/.test(key) && rows()[key - 1]) solo(rows()[key - 1].dataset.part);
+  else if (target.matches(".sep-part [type=range]")) choices.decibels[rowOf(target).dataset.part] = Number(target.value);
   else return;
-  event.preventDefault();
   show();
 });
 
-let clicked = null;
-document.addEventListener("pointerdown", ({ target }) => (clicked = target.closest("button")));
-document.addEventListener("keyup", ({ key }) => key === "Tab" && (clicked = null));
 document.addEventListener("sep-play", ({ detail }) => detail !== element && transport?.pause());
+document.addEventListener("sep-page", () => transport?.pause());
 
 // A click on a player's box in the picture solos their stem, and a second one brings the others back.
 document.addEventListener("sep-solo", ({ detail }) => {
@@ -202,7 +175,7 @@ const thenFollow = (action) => (...given) => {
   if (transport) action(...given);
   follow();
 };
-element.sepPlayer = {
+block.sepPlayer = {
   get position() { return transport ? transport.position / transport.format.rate : 0; },
   get playing() { return Boolean(transport?.playing); },
   seek: thenFollow((seconds) => transport.seek(inSamples(seconds))),

@@ -1,63 +1,65 @@
-"""The server's side of the player: the files that it plays and shows, and its downloads."""
+"""The server's side of the player: its panel, and the files that it plays and shows."""
 
+import base64
+import io
 import math
 import secrets
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import gradio as gr
 import numpy as np
 
 from ...audio.clip import Audio, peak
-from ...audio.encode import FORMATS, preview_rate, write_preview
-from ...audio.mixdown import write_mixdown, write_stem_archive
+from ...audio.encode import preview_rate, read_preview, write_preview
 from ...audio.scratch import blocks
-from ...charts.spectrograms import Spectrograms
+from ...charts.spectrograms import Spectrograms, draw_spectrogram
 from ...core.errors import SepdemoError
 from ..shared.events import work_slot
-from ..shared.served_files import ROUTE, ServedFiles, publish
-from ..shared.views import panel
+from ..shared.served_files import ServedFiles, published_file
+from ..shared.views import panel, read_script
+from .downloads import make_download
+
+# They share one scope. The last one starts the player, once the others are listening.
+_SCRIPTS = [f"player/{name}.js" for name in ("transport", "timeline", "practice", "downloads", "keys", "offers")]
 
 
-def mixer_panel(name: str) -> gr.HTML:
+def mixer_panel(name: str, *scripts: str) -> gr.HTML:
+    """A player with the element id `name`. A page's own `scripts` share the scope of the player's."""
+
     def mix_down(request: Any) -> dict[str, str]:
         try:
             with work_slot():
-                return _mix_down(mixer, request)
+                return make_download(mixer, request)
         except SepdemoError as error:
             return {"error": str(error)}
 
-    mixer = panel(
-        name, scripts=("player/transport.js", "player/mixer.js", "player/offers.js"), server_functions=[mix_down]
-    )
+    def zoomed_picture(request: Any) -> str | None:
+        try:
+            with work_slot():
+                numbers = (float(request[key]) for key in ("top", "from", "span"))
+                return _zoomed_picture(published_file(mixer, request["audio"]), *numbers)
+        except (SepdemoError, LookupError, TypeError, ValueError):
+            return None  # the coarse picture stays
+
+    def stretcher_source(_: Any = None) -> str:
+        return read_script("player/vendor/signalsmith_stretch.js")
+
+    functions = [mix_down, zoomed_picture, stretcher_source]
+    mixer = panel(name, scripts=[*_SCRIPTS, *scripts, "player/mixer.js"], server_functions=functions)
     return mixer
 
 
-def _mix_down(owner: gr.HTML, request: Any) -> dict[str, str]:
-    """Makes a download. The request names files by their addresses, and only this player's own files are accepted."""
-    try:
-        gains = {unquote(each["file"].removeprefix(ROUTE)): float(each["gain"]) for each in request["tracks"]}
-        suffix = list(FORMATS)[list(FORMATS).index(request["format"])]
-        together = request["together"]
-        start, end = map(float, request["span"] or (0, 1e6))
-        if not all(0 <= gain <= 16 for gain in gains.values()) or not 0 <= start < end < math.inf:
-            raise ValueError
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise SepdemoError("That download is not possible. Reload the page, and try again.") from error
-    if not gains:
-        raise SepdemoError("Everything is muted. Turn on what you want to download.")
-    if not all(file in owner.temp_files and Path(file).is_file() for file in gains):
-        raise SepdemoError("These stems have left the server. Separate the recording again.")
-    files = {Path(file): gain for file, gain in gains.items()}
-    out = next(iter(files)).with_name(f"mixdown.{suffix}" if together else "stems.zip")
-    gain = write_mixdown(out, files, start, end) if together else write_stem_archive(out, list(files), suffix)
-    note = (
-        f"Turned down by {-20 * math.log10(gain):.1f} dB, or it would clip. WAV never needs that." if gain < 1 else ""
-    )
-    return {"address": f"{publish(owner, out)}?{secrets.token_hex(4)}", "name": out.name, "note": note}
+def _zoomed_picture(preview: Path, top: float, start: float, span: float) -> str:
+    """The spectrogram of a part of a preview, given in fractions of its length, as a data address."""
+    if not (preview.name.endswith("-preview.wav") and 0 <= start < 1 and 0 < span <= 1 and math.isfinite(top)):
+        raise ValueError("no part of a preview")
+    samples, rate = read_preview(preview)
+    first = int(start * samples.shape[1])
+    draw_spectrogram(samples[:, first : first + math.ceil(span * samples.shape[1])], rate, top, png := io.BytesIO())
+    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
 
 
 class Tracks:
@@ -66,10 +68,12 @@ class Tracks:
     def __init__(self, mix: Audio, served: ServedFiles, others: Iterable[np.ndarray] = (), headroom: float = 1) -> None:
         """If the mix or one of `others` would clip, with `headroom` for sounds to come, all are turned down."""
         self._mix = mix
-        self._shelf = served
+        self._served = served
         self._gain = 1 / max(1.0, peak(mix.samples, *others) * headroom)
         self.pictures = Spectrograms(mix.samples, mix.rate)
         self.rate = preview_rate(mix.rate)
+        # The brightest level of a picture drawn from a preview. One at a raised rate would have another frequency axis.
+        self.preview_top = self.pictures.top + 20 * math.log10(self._gain) if self.rate <= mix.rate else ""
         self.channels = min(2, len(mix.samples))
         self.length = max(1, round(mix.seconds * self.rate))
         checksum = 0
@@ -81,7 +85,7 @@ class Tracks:
     def add(self, samples: np.ndarray, path: Path) -> dict[str, Any]:
         """The addresses of its `audio` and `image`, which are saved under `path` with their own endings."""
         audio = write_preview(path.with_name(f"{path.name}-preview.wav"), samples, self._mix.rate, self._gain)
-        return {"audio": self._shelf.publish(audio), "image": self.draw(samples, path)}
+        return {"audio": self._served.publish(audio), "image": self.draw(samples, path)}
 
     def draw(self, samples: np.ndarray, path: Path) -> str:
-        return self._shelf.publish(self.pictures.draw(samples, path.with_name(f"{path.name}.png")))
+        return self._served.publish(self.pictures.draw(samples, path.with_name(f"{path.name}.png")))

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ... import zoo
 from ...core.instruments import display_name, instrument_of
 from ...separation.corrections import Correction, Outcome
 
@@ -21,6 +22,10 @@ class Offers:
         names, stems = sorted(outcome.addable()), outcome.plan.stems
         self.additions = [self._offer(outcome.add(name), display_name(name)) for name in names]
         self.splits = {stem: self._offer(split) for stem in stems if (split := outcome.split_further(stem))}
+        self.best_quality = None
+        if outcome.model is outcome.last and outcome.last.card.name == "song":
+            better = zoo.load("htdemucs")
+            self.best_quality = self._offer(Correction("Best quality: redo with htdemucs", better, outcome.hints))
         self.changes: dict[str, list[Offer]] = {}  # of each player
         for stem in outcome.players if names and not outcome.hints.combined else ():
             others = (name for name in names if name != instrument_of(stem))

@@ -1,9 +1,10 @@
-"""The player for one separation, as the Separate and Annotate pages show it."""
+"""The player for one separation, as the Separate and Annotate pages show it, or for a recording alone."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ...audio.clip import Audio
 from ...audio.encode import write_audio
 from ...evaluation.metrics import level
 from ..jobs import MIX, Job
@@ -16,49 +17,88 @@ from .offers import Offers
 class StemsView:
     """A row for the mix and for each part. It follows a query's slider with `sketch`, and catches up with `finish`."""
 
-    def __init__(self, job: Job, served: ServedFiles, offers: Offers | None = None) -> None:
-        """With `offers`, the rows and the doubts carry the corrections that a click can make."""
+    def __init__(self, job: Job, served: ServedFiles, offers: Offers | None = None, spans: bool = False) -> None:
+        """With `offers`, the rows and doubts carry corrections to click. With `spans`, a loop can become a query."""
         headroom = 1.3 if job.mode == "query" else 1  # other positions of a slider may peak higher
-        self._shelf = served
+        self._served = served
         self._tracks = Tracks(job.mix, served, job.parts.values(), headroom)
-        folder = served.new_folder(MIX)
-        readouts = {"level": level(job.mix.samples), "share": None, "presence": None}
-        self._rows: dict[str, dict[str, Any]] = {MIX: self._tracks.add(job.mix.samples, folder / MIX) | readouts}
-        self._mix_file = write_audio(folder / f"{MIX}.wav", *job.mix, tags=job.mix.tags)
+        row, self._mix_file = _mix_row(job.mix, self._tracks, served)
+        self._rows = {MIX: row}
         self.files: dict[str, Path] = {}  # of the parts, as last finished
         self._drawn: dict[str, Job] = {}
+        self._spans = spans
+        self._offer(job, offers)
+
+    def _offer(self, job: Job, offers: Offers | None) -> None:
         self._offers = offers
         self._doubts = [(text, offers.register(corrections) if offers else []) for text, corrections in job.doubts()]
 
     def sketch(self, job: Job) -> str:
         """Redraws only the stems, which is quick. The residual and the downloads are marked as out of date."""
-        self._draw(job, list(job.result.stems), self._shelf.new_folder("sketches"))
+        self._draw(
+            job,
+            list(job.result.stems),
+        )
         return self._render(job, {})
 
     def finish(self, job: Job) -> str:
         """Redraws whatever is out of date, and writes the downloads."""
-        folder = self._shelf.new_folder("finished")
-        self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job], folder)
+        folder = self._served.new_folder("finished")
+        self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job])
         self.files.update(zip(job.parts, job.write_stems(folder), strict=True))
         return self._render(job, {MIX: self._mix_file, **self.files})
 
-    def _draw(self, job: Job, names: list[str], folder: Path) -> None:
+    def follow(self, job: Job, offers: Offers | None = None) -> str:
+        """Shows a correction of the same mix. Its files replace the oldest ones, so that many do not fill the disk."""
+        self._offer(job, offers)
+        self._rows, self._drawn = {MIX: self._rows[MIX]}, {}
+        self.files.clear()
+        return self.finish(job)
+
+    def _draw(self, job: Job, names: list[str]) -> None:
         readouts = job.readouts()
         for name in names:
             presence = job.separation.plan.presence.get(name) if job.separation.outcome.by_ear else None
-            self._rows[name] = (
-                self._tracks.add(job.parts[name], folder / name) | readouts[name] | {"presence": presence}
-            )
+            files = self._tracks.add(job.parts[name], self._served.new_folder(f"part {name}") / name)
+            self._rows[name] = files | readouts[name] | {"presence": presence}
             self._drawn[name] = job
 
     def _render(self, job: Job, files: Mapping[str, Path]) -> str:
-        downloads = {name: self._shelf.publish(file) for name, file in files.items()}
+        downloads = {name: self._served.publish(file) for name, file in files.items()}
         return render(
             "player/stems.html",
             job=job,
+            file_name=job.file_name,
+            mix=job.mix,
             tracks=self._tracks,
             rows=self._rows,
             downloads=downloads,
             doubts=self._doubts,
             offers=self._offers,
+            spans=self._spans,
         )
+
+
+def recording_view(mix: Audio, file_name: str, served: ServedFiles) -> str:
+    """The player for a recording that has not been separated yet."""
+    tracks = Tracks(mix, served)
+    row, file = _mix_row(mix, tracks, served)
+    return render(
+        "player/stems.html",
+        job=None,
+        file_name=file_name,
+        mix=mix,
+        tracks=tracks,
+        rows={MIX: row},
+        downloads={MIX: served.publish(file)},
+        doubts=[(text, []) for text in mix.warnings],
+        offers=None,
+        spans=True,
+    )
+
+
+def _mix_row(mix: Audio, tracks: Tracks, served: ServedFiles) -> tuple[dict[str, Any], Path]:
+    """The mix's row of the player, and the file that its downloads are made from."""
+    folder = served.new_folder(MIX)
+    readouts = {"level": level(mix.samples), "share": None, "presence": None}
+    return tracks.add(mix.samples, folder / MIX) | readouts, write_audio(folder / f"{MIX}.wav", *mix, tags=mix.tags)

@@ -5,6 +5,8 @@ const BLOCK_SECONDS = 2;
 const AHEAD_SECONDS = 4; // scheduled in advance, since timers in a background tab are slow
 const FADE_SECONDS = 0.004;
 const BLOCKS_KEPT = 6; // of each track
+const COUNT_IN_BEATS = 4;
+const CLICK_SECONDS = 0.06;
 
 class Track {
   constructor(address, { channels, length, rate }) {
@@ -46,6 +48,11 @@ class Transport {
   tracks = new Map();
   loop = null;
   playing = false;
+  speed = 1; // as of a tape, so it changes the pitch too
+  beat = 0; // seconds between the clicks of a count-in, or 0 for none
+  makeEffect = null; // given the audio context, promises a `node` for the tracks to pass through, and its `latency`
+  #effect = null;
+  #clicks = [];
   #segments = [];
   #resting = 0;
   #run = 0;
@@ -56,9 +63,18 @@ class Transport {
   }
 
   get position() {
-    const now = this.#now();
+    const now = this.#now() - this.#latency();
     const segment = this.#segments.findLast(({ at }) => at <= now);
-    return segment ? Math.min(segment.to, segment.from + now - segment.at) : this.#resting;
+    if (!segment) return this.#segments[0]?.from ?? this.#resting;
+    return Math.min(segment.to, segment.from + (now - segment.at) * this.speed);
+  }
+
+  // Sets `speed`, `beat` or `makeEffect`, and plays on from the same place.
+  configure(settings) {
+    const { playing } = this;
+    this.pause();
+    Object.assign(this, settings);
+    if (playing) this.play();
   }
 
   // `wanted` maps addresses to gains. Tracks that go keep sounding until those that replace them are ready.
@@ -86,13 +102,14 @@ class Transport {
     window.sepdemoPrepareToPlay(); // see audio_session.js
     this.#context ??= new AudioContext({ sampleRate: this.format.rate });
     const first = [...this.tracks.values()].map((track) => track.block(this.#blockOf(from)));
-    await Promise.allSettled([this.#context.resume(), ...first]);
+    const [effect] = await Promise.allSettled([this.makeEffect?.(this.#context), this.#context.resume(), ...first]);
     if (run !== this.#run) return;
+    this.#effect = effect.value;
     const at = this.#now() + Math.round(0.06 * this.format.rate);
     for (const track of this.tracks.values()) {
       this.#outputOf(track).gain.setTargetAtTime(track.gain, at / this.format.rate, FADE_SECONDS);
     }
-    this.#add(from, at);
+    this.#add(from, from === start ? this.#countIn(at) : at);
     this.#keepAhead(run);
   }
 
@@ -101,6 +118,9 @@ class Transport {
     this.#segments = [];
     this.#run++;
     this.playing = false;
+    this.#effect?.node.stop();
+    this.#effect = null;
+    for (const click of this.#clicks.splice(0)) click.stop();
     for (const track of this.tracks.values()) this.#silence(track, this.#context?.currentTime);
   }
 
@@ -123,14 +143,33 @@ class Transport {
 
   #now = () => Math.round((this.#context?.currentTime ?? 0) * this.format.rate);
   #blockOf = (position) => Math.floor(position / (BLOCK_SECONDS * this.format.rate));
+  #latency = () => (this.#effect?.latency ?? 0) * this.format.rate;
+  #endOf = ({ at, from, to }) => at + (to - from) / this.speed;
+
+  // Schedules the clicks of a count-in, if there is one, and returns the time after them. They bypass the effect.
+  #countIn(at) {
+    const { rate } = this.format;
+    for (let count = 0; this.beat && count < COUNT_IN_BEATS; count++) {
+      const time = (at + this.#latency()) / rate + count * this.beat;
+      const click = new OscillatorNode(this.#context, { frequency: count ? 1000 : 1500 });
+      const envelope = new GainNode(this.#context, { gain: 0.4 });
+      envelope.gain.setTargetAtTime(0, time, CLICK_SECONDS / 5);
+      click.connect(envelope).connect(this.#context.destination);
+      click.start(time);
+      click.stop(time + CLICK_SECONDS);
+      click.onended = () => (this.#clicks = this.#clicks.filter((each) => each !== click));
+      this.#clicks.push(click);
+    }
+    return at + Math.round(COUNT_IN_BEATS * this.beat * rate);
+  }
 
   #keepAhead(run) {
     if (run !== this.#run) return;
-    const [now, endOf] = [this.#now(), ({ at, from, to }) => at + to - from];
+    const [now, endOf] = [this.#now() - this.#latency(), this.#endOf];
     for (let last = this.#segments.at(-1); endOf(last) < now + AHEAD_SECONDS * this.format.rate; last = this.#segments.at(-1)) {
       const over = last.to >= (this.loop?.[1] ?? this.format.length);
       if (over && !this.loop) break;
-      this.#add(over ? this.loop[0] : last.to, endOf(last));
+      over ? this.#add(this.loop[0], this.#countIn(endOf(last))) : this.#add(last.to, endOf(last));
     }
     if (endOf(this.#segments.at(-1)) <= now) {
       this.pause();
@@ -155,17 +194,17 @@ class Transport {
     if (!buffer) return this.onError();
     // A block that comes late joins in part of the way through, and so stays in step.
     const late = Math.max(0, this.#now() + Math.round(0.01 * rate) - segment.at);
-    if (late >= segment.to - segment.from || track.sources.has(segment)) return;
-    const source = new AudioBufferSourceNode(this.#context, { buffer });
+    if (segment.at + late >= this.#endOf(segment) || track.sources.has(segment)) return;
+    const source = new AudioBufferSourceNode(this.#context, { buffer, playbackRate: this.speed });
     source.connect(this.#outputOf(track));
-    source.start((segment.at + late) / rate, (segment.from + late) / rate - number * BLOCK_SECONDS);
-    source.stop((segment.at + segment.to - segment.from - 0.01) / rate);
+    source.start((segment.at + late) / rate, (segment.from + late * this.speed) / rate - number * BLOCK_SECONDS);
+    source.stop((this.#endOf(segment) - 0.01) / rate);
     source.onended = () => track.sources.delete(segment);
     track.sources.set(segment, source);
   }
 
   #outputOf(track) {
-    if (!track.output) (track.output = new GainNode(this.#context, { gain: 0 })).connect(this.#context.destination);
+    if (!track.output) (track.output = new GainNode(this.#context, { gain: 0 })).connect(this.#effect?.node ?? this.#context.destination);
     return track.output;
   }
 

@@ -1,71 +1,44 @@
 """The controls that choose a model, a mode and that mode's hint."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import gradio as gr
 
 from ... import zoo
+from ...charts.example_titles import example_titles
 from ...conditioning.labels import read_labels
-from ...conditioning.query import MAX_REFINEMENTS, Query, Sound, Span
-from ...core.errors import SepdemoError
-from ...core.instruments import display_name, instrument_of
+from ...conditioning.query import MAX_REFINEMENTS, Query, Span
+from ...core.instruments import INSTRUMENTAL, display_name, instrument_of
 from ...separation.cascade import OTHER, Cascade, model_name
 from ...separation.corrections import Outcome
 from ...separation.hints import Hints
-from ...separation.model_choice import AUTO, FLAGSHIPS
+from ...separation.model_choice import AUTO, FLAGSHIPS, modes_of
 from ...separation.options import MAX_SHIFTS, MAX_WIENER, Options
-from ..jobs import read_visitor_sounds
 from ..shared.events import INSTANT, Values, shown_when
+from ..shared.examples import Example
+from ..shared.run_buttons import RunButtons
+from ..shared.visits import merged
 from .player_counts import PlayerCounts
+from .score_panel import ScorePanel
+from .sound_picker import SoundPicker
 
 _MODES = {
     "none": "None: no hint",
     "labels": "Labels: I name them",
     "visual": "Visual: from a picture",
     "query": "Query: by example",
+    "score": "Score: MIDI or MusicXML",
 }
 _AUTOMATIC = "Automatic picks the model that suits your recording."
 
 
-class SoundPicker:
-    """The controls for one end of a query: a known sound, clips, or a span of the mix."""
-
-    def __init__(self, title: str, names: list[tuple[str, str]], optional: bool) -> None:
-        self._title = title
-        kinds = [("Name", "name"), ("Clips", "clips"), ("Span", "span")]
-        if optional:
-            kinds.append(("Nothing", "nothing"))
-        with gr.Group(elem_id=title.lower()):
-            self.kind = gr.Radio(kinds, value="name", label=title)
-            self.name = gr.Dropdown(names, value=None, allow_custom_value=True, label=f"{title}: a known sound")
-            with gr.Column(visible=False) as clips:
-                self._clips = gr.File(label=f"{title}: clips to average", file_count="multiple", height=150)
-                microphone = gr.Audio(sources=["microphone"], type="filepath", format=None, label="Or record one")
-            with gr.Row(visible=False) as span:
-                self._start = gr.Number(0, label="From second", min_width=100)
-                self._end = gr.Number(3, label="To second", min_width=100)
-        for kind, block in (("name", self.name), ("clips", clips), ("span", span)):
-            shown_when(self.kind, kind, block)
-        microphone.stop_recording(
-            lambda clip, clips: [*(clips or []), clip], [microphone, self._clips], self._clips, **INSTANT
-        )
-        self.inputs = [self.kind, self.name, self._clips, self._start, self._end]
-
-    def read(self, values: Values) -> tuple[Sound, ...]:
-        kind, name, clips, start, end = (values[control] for control in self.inputs)
-        if kind == "span":
-            if start is None or end is None:
-                raise SepdemoError(f"The span under {self._title} is incomplete. Give both of its times, in seconds.")
-            return (Span(start, end),)
-        if kind == "clips" and not clips:
-            raise SepdemoError(f"There is no clip under {self._title}. Upload or record one.")
-        return read_visitor_sounds([name] if kind == "name" else None, clips if kind == "clips" else None)
-
-
 class HintControls:
     def __init__(self) -> None:
-        self.mode = gr.Radio([(title, mode) for mode, title in _MODES.items()], value="none", label="Mode")
-        self.model = gr.Dropdown(_models_with("none"), value=AUTO, label="Model", info=_AUTOMATIC)
+        self.mode = gr.Radio(
+            [(title, mode) for mode, title in _MODES.items()], value="none", label="Mode", elem_id="mode"
+        )
+        self.model = gr.Dropdown(_models_with("none"), value=AUTO, label="Model", info=_AUTOMATIC, render=False)
         instruments, sounds = _choices(AUTO)
         info = "Tick the ones that you want. Any others stay in the residual. A count above 1 gives each player a stem."
         with gr.Group(visible=False) as labelled:
@@ -78,20 +51,25 @@ class HintControls:
             info = "Separates again, with the last result as the query. This can sharpen a rough query."
             self._refine = gr.Slider(0, MAX_REFINEMENTS, 0, step=1, label="Refine", info=info)
         title = "Pictures or a video of the players"
-        self.frames = gr.File(label=title, file_count="multiple", height=150, visible=False, elem_id="frames")
+        self.frames = gr.File(label=title, file_count="multiple", height=110, visible=False, elem_id="frames")
+        with gr.Column(elem_id="score"):  # the style sheet hides it, since its events must fire in any mode
+            self.score = ScorePanel()
         shown_when(self.mode, "visual", self.frames)
         shown_when(self.mode, "labels", labelled)
         shown_when(self.mode, "query", query)
-        with gr.Accordion("Options", open=False):
+        self.buttons = RunButtons("Separate")
+        with gr.Accordion("Model and options", open=False):
+            self.model.render()
             info = "Each iteration removes more of the other instruments, but may add artefacts."
             self._wiener = gr.Slider(0, MAX_WIENER, 0, step=1, label="Wiener filtering", info=info)
             info = "Averages this many passes, each with another delay. It is slower, and helps waveform models most."
             self._shifts = gr.Slider(1, MAX_SHIFTS, 1, step=1, label="Shifts", info=info)
         self._named = [self.labels, self.query.name, self.towards.name]
         self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
-        self.inputs += [self._combine, self._wiener, self._shifts, *self.counts.controls]
+        self.inputs += [self._combine, self._wiener, self._shifts, *self.counts.controls, self.frames]
+        self.inputs += self.score.inputs
         self.dependent = [self.model, *self._named]
-        self.outputs = [self.mode, *self.dependent, self._combine, *self.counts.controls]
+        self.outputs = [*self.inputs, *self.query.forms, *self.towards.forms]
         changes = [self.mode.input, self.model.input]
         gr.on(
             changes,
@@ -110,7 +88,7 @@ class HintControls:
             sounds = self.query.read(values)
             towards = self.towards.read(values)
             return Hints("query", query=Query(sounds, towards, alpha if towards else 0, int(values[self._refine])))
-        return Hints()
+        return self.score.hints(values) if values[self.mode] == "score" else Hints()
 
     def options(self, values: Values) -> Options:
         return Options(int(values[self._wiener] or 0), int(values[self._shifts] or 0))
@@ -135,11 +113,45 @@ class HintControls:
         )
         return dict(zip(self.dependent, updates, strict=True))
 
-    def suggest(self, mode: str, name: str, stems: Sequence[str]) -> Values:
-        """A model and hints that suit an example, so that it runs in any mode."""
-        suits = name == AUTO or set(stems) <= set(zoo.load(name).card.instruments)
-        choices = self.update_choices(mode, name if suits else AUTO, list(stems), *stems[:2])
-        return choices | self.counts.fill(stems) | {self.mode: mode}
+    def cleared(self) -> Values:
+        """No hint and the automatic model. The options stay, since they suit any recording."""
+        empty = {self.mode: "none", self.frames: None, self.score.file: None, self._combine: False, self._refine: 0}
+        pickers = self.query.fill(None), self.towards.fill(None)
+        return merged(self.update_choices("none", AUTO, [], None, None), empty, self.counts.fill((), AUTO), *pickers)
+
+    def for_example(self, example: Example, cached: Callable[[Path], str]) -> Values:
+        changes: Values = {self.mode: example.mode}
+        if example.mode == "labels":
+            changes |= {self.labels: _instruments(example.hint)} | self.counts.fill(example.hint, AUTO)
+        elif example.mode == "query":
+            changes |= self.query.fill(example.hint[0]) | self.towards.fill(example.hint[1])
+        elif example.mode == "visual" and not example.is_video:  # a video is the recording itself
+            changes[self.frames] = [cached(example.folder / example.hint[0])]
+        elif example.mode == "score":
+            changes[self.score.file] = cached(example.folder / example.hint[0])
+        return merged(self.cleared(), {self.model: gr.update(choices=_models_with(example.mode))}, changes)
+
+    def with_query(self, values: Values, end: str, sound: str | Span) -> Values:
+        """Makes a sound the query or its "towards". Without a query yet, it is the query in either case."""
+        queried = values[self.mode] == "query"
+        second = end == "towards" and self.query.is_given(values)
+        changes = (self.towards if second else self.query).fill(sound)
+        if not second and not (queried and self.towards.is_given(values)):
+            changes |= self.towards.fill(None)
+        choices = self.update_choices("query", *(values[control] for control in self.dependent))
+        return merged(choices, changes, {self.mode: "query"})
+
+    def same_query(self, values: Values, state: Values) -> bool:
+        """Whether the two ends of the query are as they were when `state` was taken."""
+        now = self.state(values)
+        return all(now[each] == state.get(each) for each in (self.mode, *self.query.inputs, *self.towards.inputs))
+
+    def state(self, values: Values) -> Values:
+        """The changes that would set a new page's controls as these are."""
+        choices = self.update_choices(values[self.mode], *(values[control] for control in self.dependent))
+        counts = self.counts.fill(self.counts.read(values), values[self.model])
+        forms = self.query.show_form(values[self.query.kind]) | self.towards.show_form(values[self.towards.kind])
+        return merged(choices, {control: values[control] for control in self.inputs}, counts, forms)
 
     def follow(self, outcome: Outcome, values: Values) -> Values:
         """Sets the controls to a correction, if they can express it, so that Separate does not undo it."""
@@ -150,19 +162,25 @@ class HintControls:
             name = AUTO
         elif hints.labels and values[self.model] == AUTO and name in FLAGSHIPS:
             name = AUTO
-        ticked = list(dict.fromkeys(map(instrument_of, hints.labels))) or values[self.labels]
+        ticked = _instruments(hints.labels) or values[self.labels]
         choices = self.update_choices(hints.mode, name, ticked, values[self.query.name], values[self.towards.name])
-        counts = self.counts.fill(hints.labels) if hints.labels else {}
+        counts = self.counts.fill(hints.labels, name) if hints.labels else {}
         return choices | counts | {self.mode: hints.mode, self._combine: hints.combined}
 
 
+def _instruments(stems: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys(map(instrument_of, stems)))
+
+
 def _models_with(mode: str) -> list[tuple[str, str]]:
-    return [("Automatic", AUTO), *((card.name, card.name) for card in zoo.cards() if mode in card.modes)]
+    return [("Automatic", AUTO), *((card.name, card.name) for card in zoo.cards() if mode in modes_of(card))]
 
 
 def _choices(name: str) -> tuple[list[tuple[str, str]], ...]:
     """The instruments and the known sounds of a model, each with its title."""
     models = [zoo.load(name) for name in (FLAGSHIPS if name == AUTO else [name])]
     instruments = [instrument for model in models for instrument in model.card.instruments]
+    titles = {name: title for model in models for name, title in example_titles(model.atlas).items()}
     sounds = dict.fromkeys(instruments + [sound for model in models for sound in model.atlas.names()])
-    return tuple([(display_name(each), each) for each in names] for names in (instruments, sounds))
+    labels = instruments + [INSTRUMENTAL] * ("vocals" in instruments)
+    return tuple([(titles.get(each) or display_name(each), each) for each in names] for names in (labels, sounds))

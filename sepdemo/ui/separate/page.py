@@ -1,119 +1,181 @@
-"""Lays out the Separate page, and runs its separations."""
+"""The Separate page's events: its runs and corrections, its examples, and bringing its work back after a reload."""
 
-import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import gradio as gr
 
-from ...charts.query import QueryCharts
+from ...conditioning.query import Span
 from ...core.errors import Cancelled, SepdemoError
 from ...core.instruments import spoken_name
-from ...core.progress import Report, labelled_progress, stop_if_cancelled
+from ...core.progress import Report, stop_if_cancelled
 from ...separation.hints import Hints
 from ...separation.model_choice import AUTO
 from ..hosting.cache import cache_folder, ensure_cache_space
 from ..hosting.cancelling import CANCELLED
-from ..jobs import Job, run_job
-from ..player.mixer import mixer_panel
-from ..player.offers import Offers
-from ..player.stems_view import StemsView
-from ..shared.clip_panel import CREDIT, ClipPanel, Example, examples
-from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
+from ..jobs import Job, read_clip_and_truth, run_job
+from ..player.stems_view import recording_view
+from ..shared.clip_panel import ClipPanel
+from ..shared.events import HEAVY, INSTANT, PRIVATE, Values, work_slot
+from ..shared.examples import ON_ARRIVAL, TO_SEPARATE
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, scores_view
+from ..shared.visits import EARLIER_VISIT, SAVE_VISIT, Source, Visits, merged
+from .arrival import Arrival
 from .controls import HintControls
-from .kept_results import KeptResult, KeptResults
+from .kept_results import KeptResults
+from .result_panels import Drawn, ResultPanels
 from .scene_panel import ScenePanel
-from .slider_panel import SliderPanel, SliderSession
-from .video_panel import VideoPanel
 
-
-class _Finished(NamedTuple):
-    job: Job
-    shown: Values  # the changes to the page
-    session: SliderSession | None  # for a query
-    kept: KeptResult | None  # for any other mode
+_INVITATION = "Add a recording and press Separate, or pick an example."
+_EXAMPLE_SHOWN = "() => { document.dispatchEvent(new Event('sep-example-shown')); }"
 
 
 class SeparatePage:
-    def __init__(self, app: gr.Blocks, clip: ClipPanel, hints: HintControls) -> None:
-        self.clip, self.hints = clip, hints
-        self._kept = KeptResults()
-        self._lay_out()
-        self._connect()
-        app.unload(self._leave)
-
-    def _lay_out(self) -> None:
-        with gr.Row():
-            self.run = gr.Button("Separate", variant="primary", scale=3, min_width=100, elem_id="separate")
-            self.stop = gr.Button("Cancel", interactive=False, scale=1, min_width=80)
-        with gr.Row():
-            self.examples = {each: gr.Button(f"Example: {each.title}", size="sm", min_width=190) for each in examples()}
-        self.status = panel("status", message(f"Add a recording and press Separate, or pick an example. {CREDIT}"))
-        self.scene = ScenePanel(self.clip.mix, self.hints)
-        self.slider = SliderPanel()
-        self.stems = mixer_panel("stems")
+    def __init__(self, app: gr.Blocks, gallery: gr.HTML, clip: ClipPanel, hints: HintControls) -> None:
+        self._clip, self._hints = clip, hints
+        self._kept, self._visits = KeptResults(), Visits()
+        self._arrival = Arrival(self._draw_arrival)
+        self._status = panel("status", message("Getting ready…"))
+        self.scene = ScenePanel(clip.mix, hints)
+        self._panels = ResultPanels(self._status)
+        self._slider, self._stop = self._panels.slider, hints.buttons.stop
         self._click = gr.State(None)  # the last click on a correction
-        self.slider.lay_out_nearest()
-        self.video = VideoPanel()
-        self.scores = panel("scores")
+        self._outputs = [self._status, self._stop, *self._panels.outputs, *self.scene.outputs]
+        self._controls = [*clip.outputs, *hints.outputs]
+        self._connect_runs(gallery)
+        self._connect_recording(app)
+        self.scene.connect(self._status)
+        self._slider.connect(self._status, self._panels.stems, self._panels.scores, self._visits)
+        self._arrival.result()
 
-    def _connect(self) -> None:
-        busy = [self.status, self.stop]
-        query = self.hints.query
-        nearest = self.slider.nearest
+    def _connect_runs(self, gallery: Any) -> None:
+        busy, stems = [self._status, self._stop], self._panels.stems
+        filled, inputs = [*busy, *self._controls], {*self._clip.inputs, *self._hints.inputs}
+        nearest = self._slider.nearest
         starts = [
-            self.run.click(self._begin, None, busy, **INSTANT),
-            nearest.input(
-                self._query_with_example, nearest, [query.kind, query.name, self.slider.alpha, *busy], **INSTANT
-            ),
+            self._hints.buttons.run.click(self._begin, None, busy, **INSTANT),
+            nearest.input(self._query_with_nearest, {nearest, *inputs}, filled, **INSTANT),
+            stems.select(self._query_by_hand, inputs, filled, **INSTANT),
+            gallery.submit(self._load_example, None, filled, **INSTANT),
         ]
-        for example, button in self.examples.items():
-            load = functools.partial(self._load_example, example)
-            current = [self.hints.mode, self.hints.model]
-            filled = [self.clip.mix, self.clip.stems, self.hints.frames, *self.hints.outputs, *busy]
-            starts.append(button.click(load, current, filled, **INSTANT))
-        inputs = {*self.clip.inputs, self.slider.alpha, *self.hints.inputs, *self.scene.inputs}
-        outputs = [*busy, self.stems, self.scores, *self.slider.outputs, *self.scene.outputs, *self.video.outputs]
+        inputs = {*inputs, self._slider.alpha, *self.scene.inputs}
         # By default a press would be dropped while the last run is still scoring.
-        options = {"trigger_mode": "always_last", "show_progress_on": self.status, **HEAVY, **PRIVATE}
-        runs = [start.success(self._separate, inputs, outputs, **options) for start in starts]
-        options["show_progress_on"] = [self.status, self.stems]  # the status may be far above the click
-        picked = self.stems.edit(self._pick, None, [self._click, *busy], **INSTANT)  # type: ignore[attr-defined]
-        inputs = {self._click, *self.hints.dependent}
-        runs.append(picked.success(self._correct, inputs, [*outputs, *self.hints.outputs], **options))
-        self.stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
-        self.scene.connect(self.status)
-        self.slider.connect(self.status, self.stems, self.scores)
+        last = {"trigger_mode": "always_last"}
+        options = {**last, "show_progress_on": self._status, **HEAVY, **PRIVATE}
+        runs = [start.success(self._separate, inputs, self._outputs, **options) for start in starts]
+        runs[-1].then(None, js=_EXAMPLE_SHOWN, **PRIVATE)
+        options["show_progress_on"] = [self._status, stems]  # the status may be far above the click
+        picked = stems.edit(self._pick, self._clip.mix, [self._click, *filled], **INSTANT)  # type: ignore[attr-defined]
+        inputs = {self._click, *self._hints.dependent}
+        runs.append(picked.success(self._correct, inputs, [*self._outputs, *self._hints.outputs], **options))
+        roll: Any = self._panels.roll.panel
+        roll.edit(self._follow_notes, None, self._panels.outputs, show_progress="hidden", **last, **HEAVY, **PRIVATE)
+        self._stop.click(self._cancel, None, busy, cancels=runs, **INSTANT)
 
-    def _begin(self) -> Values:
-        return {self.status: message("Separating…"), self.stop: gr.update(interactive=True)}
+    def _connect_recording(self, app: gr.Blocks) -> None:
+        clip = self._clip
+        name = self._name = gr.Textbox(visible=False)  # of the earlier visit on the way in, and of this one after
+        loaded = app.load(self._restore, name, [name, *self._outputs, *self._controls], js=EARLIER_VISIT, **INSTANT)
+        loaded.then(None, name, js=SAVE_VISIT, **PRIVATE)
+        last = {"trigger_mode": "always_last"}
+        gr.on(clip.changes, self._remember_clip, set(clip.inputs), **last, **INSTANT)
+        clip.mix.change(self._drop_stale_hints, clip.mix, self._hints.outputs, **last, **INSTANT)
+        options = {"concurrency_limit": 2, "show_progress": "hidden", **last, **PRIVATE}
+        gr.on([clip.mix.change, clip.track.input], self._preview, set(clip.inputs), self._outputs, **options)
 
-    def _pick(self, click: gr.EventData) -> Values:
-        return self._begin() | {self._click: click._data}
+    def _restore(self, earlier: str, request: gr.Request) -> Values:
+        """Shows what this browser tab had before a reload, or else the finished example."""
+        visit, visitor = self._visits.resume(request, earlier), request.session_hash
+        self._kept.hand_over(earlier, visitor)
+        shown = visit.restored()
+        if visit.result:
+            shown = merged(shown, self._slider.resume(earlier, visitor))
+        else:
+            arrival = None if shown.get(self._clip.mix) else self._arrival.result()
+            if not (visit.running or visit.result):  # the visitor may not have waited for the example
+                shown = merged(shown, arrival.shown if arrival else {self._status: message(_INVITATION)})
+        return shown | {self._name: visitor}
 
-    def _query_with_example(self, name: str) -> Values:
-        return self._begin() | {self.hints.query.kind: "name", self.hints.query.name: name, self.slider.alpha: 0}
+    def _draw_arrival(self, job: Job) -> Drawn:
+        drawn = self._panels.draw(job, ON_ARRIVAL.recording, (), ServedFiles(self._panels.stems))
+        names = ", ".join(map(spoken_name, job.result.stems))
+        text = f"An example, split into {names}. Press Play, then Solo or Mute."
+        return drawn._replace(shown=drawn.shown | {self._status: message(text), self._panels.roll.panel: ""})
 
-    def _load_example(self, example: Example, mode: str, model: str) -> Values:
-        frames = None
-        if example.visual_file:
-            mode = "visual"
-            if example.visual_file.suffix == ".png":  # a video is the recording itself
-                frames = [self.clip.cached(example.visual_file)]
-        elif mode == "visual":
-            mode = "none"
-        hints = self.hints.suggest(mode, model, example.stems) | {self.hints.frames: frames}
-        return self._begin() | self.clip.load(example) | hints
+    def _remember_clip(self, values: Values, request: gr.Request) -> None:
+        self._visits.of(request).set_controls(self._clip.state(values))
 
-    def _cancel(self) -> Values:
-        return {self.status: message(CANCELLED), self.stop: gr.update(interactive=False)}
+    def _drop_stale_hints(self, recording: str | None, request: gr.Request) -> Values:
+        """Hints go with the recording that they were used on. Those that were set ahead of a recording stay."""
+        visit = self._visits.of(request)
+        if visit.hinted in (None, recording):
+            return gr.skip()
+        visit.hinted = None
+        return visit.set_controls(self._hints.cleared())
 
-    def _leave(self, request: gr.Request) -> None:
-        self.slider.sessions.put(request.session_hash, None)
+    def _preview(self, values: Values, request: gr.Request) -> Values:
+        """Puts a new recording in the player, in place of another's stems."""
+        visit, source = self._visits.of(request), self._clip.source(values)
+        if not source or source == visit.source or (visit.running and visit.by_card):
+            return gr.skip()
+        served = ServedFiles(self._panels.stems)
+        try:
+            with work_slot():
+                mix, _ = read_clip_and_truth(source[0], (), cache_folder(), track=source[1])
+                html = recording_view(mix, Path(source[0]).name, served)
+            said = message("Listen to it, or press Separate.")
+        except SepdemoError as error:
+            html, said = "", message(str(error), "error")
+        if source == visit.source or self._clip.source(visit.controls) not in (None, source):
+            served.clear()  # its stems, or yet another recording, came first
+            return gr.skip()
         self._kept.put(request.session_hash, None)
+        shown = self._panels.only_player(html) | self._slider.show(request.session_hash, None)
+        visit.files, visit.source = served, source
+        visit.set_result(shown | {self._status: said})
+        return shown if visit.running else shown | {self._status: said}
+
+    def _begin(self, request: gr.Request) -> Values:
+        visit = self._visits.of(request)
+        visit.running, visit.by_card = True, False
+        return {self._status: message("Separating…"), self._stop: gr.update(interactive=True)}
+
+    def _cancel(self, request: gr.Request) -> Values:
+        self._visits.of(request).running = False
+        return {self._status: message(CANCELLED), self._stop: gr.update(interactive=False)}
+
+    def _load_example(self, click: gr.EventData, request: gr.Request) -> Values:
+        example = TO_SEPARATE[click._data["example"]]
+        changes = self._begin(request) | self._clip.load(example) | self._hints.for_example(example, self._clip.cached)
+        visit = self._visits.of(request)
+        visit.by_card, visit.hinted = True, changes[self._clip.mix]
+        return changes
+
+    def _adopt_arrival(self, recording: str | None, request: gr.Request) -> Values:
+        """Makes the finished example the visitor's own recording, once they start to work on it."""
+        if recording or self._visits.of(request).source or not (arrival := self._arrival.result()):
+            return {}
+        changes = self._clip.load(ON_ARRIVAL)
+        self._visits.of(request).source = self._clip.source(changes)
+        self._kept.put(
+            request.session_hash, arrival.kept and arrival.kept._replace(recording=Path(changes[self._clip.mix]))
+        )
+        return changes
+
+    def _pick(self, recording: str | None, click: gr.EventData, request: gr.Request) -> Values:
+        return self._begin(request) | self._adopt_arrival(recording, request) | {self._click: click._data}
+
+    def _query_with_nearest(self, values: Values, request: gr.Request) -> Values:
+        return self._begin(request) | self._hints.with_query(values, "query", values[self._slider.nearest])
+
+    def _query_by_hand(self, values: Values, gesture: gr.EventData, request: gr.Request) -> Values:
+        """Handles a span or a point from `gestures.js`."""
+        given = gesture._data
+        sound = Span(*(round(float(time), 2) for time in given["span"])) if "span" in given else str(given["name"])
+        changes = self._adopt_arrival(values[self._clip.mix], request)
+        return self._begin(request) | changes | self._hints.with_query(values, given["end"], sound)
 
     def _separate(
         self,
@@ -122,7 +184,13 @@ class SeparatePage:
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
     ) -> Iterator[Values]:
         """Handles a press of Separate."""
-        yield from self._deliver(request.session_hash, lambda served: self._work(values, served, progress))
+        visit = self._visits.of(request)
+        same_query = visit.source == self._clip.source(values) and self._hints.same_query(values, visit.controls)
+        alpha = values[self._slider.alpha] if same_query else 0
+        visit.set_controls(self._clip.state(values) | self._hints.state(values))
+        visit.hinted = values[self._clip.mix]
+        source = self._clip.source(values)
+        yield from self._deliver(request, source, lambda served: self._work(values, alpha, served, progress))
 
     def _correct(
         self,
@@ -131,74 +199,64 @@ class SeparatePage:
         progress: gr.Progress = gr.Progress(),  # noqa: B008 (Gradio looks for this default)
     ) -> Iterator[Values]:
         """Handles a click on one of the corrections that the player offers."""
+        visit = self._visits.of(request)
 
-        def work(served: ServedFiles) -> _Finished:
+        def work(served: ServedFiles) -> Drawn:
             kept, correction = self._kept.find(request.session_hash, values[self._click])
             job = kept.job.corrected(correction, progress)
-            finished = self._draw(job, kept.recording, served, progress, automatic=False)
-            finished.shown.update(self.hints.follow(job.separation.outcome, values))
-            return finished
+            drawn = self._panels.draw(job, kept.recording, kept.true_stems, served, progress)
+            visit.hinted = str(kept.recording)
+            drawn.shown.update(visit.set_controls(self._hints.follow(job.separation.outcome, values)))
+            return drawn
 
-        yield from self._deliver(request.session_hash, work)
+        yield from self._deliver(request, visit.source, work)
 
-    def _deliver(self, visitor: str | None, work: Callable[[ServedFiles], _Finished]) -> Iterator[Values]:
-        """Does the work and shows it. An error or a cancel leaves the last result on the page."""
-        idle: Values = {self.stop: gr.update(interactive=False)}
-        served = ServedFiles(self.stems)
+    def _follow_notes(self, edit: gr.EventData, request: gr.Request) -> Values:
         try:
             ensure_cache_space()
-            job, shown, session, kept = work(served)
+            kept, shown = self._panels.follow_notes(self._kept.get(request.session_hash), edit._data)
+        except SepdemoError as error:
+            return {self._panels.roll.panel: self._panels.roll.failure(error)}
+        self._kept.put(request.session_hash, kept)
+        return self._visits.of(request).set_result(shown)
+
+    def _deliver(
+        self, request: gr.Request, source: Source | None, work: Callable[[ServedFiles], Drawn]
+    ) -> Iterator[Values]:
+        """Does the work and shows it. An error or a cancel leaves the last result on the page."""
+        idle: Values = {self._stop: gr.update(interactive=False)}
+        visit, served = self._visits.of(request), ServedFiles(self._panels.stems)
+        try:
+            ensure_cache_space()
+            job, _, shown, session, kept = work(served)
             stop_if_cancelled()
         except (Cancelled, SepdemoError) as error:
             served.clear()
-            yield idle if isinstance(error, Cancelled) else idle | {self.status: message(str(error), "error")}
-        else:
-            self._kept.put(visitor, kept)
-            yield idle | shown | self.slider.show(visitor, session)
-            if job.truth and not session:  # BSS Eval is slower than the separation, so the stems do not wait for it
-                yield {self.scores: scores_view(job.scores(bss=True), job.mode)}
+            visit.running = False
+            yield idle if isinstance(error, Cancelled) else idle | {self._status: message(str(error), "error")}
+            return
+        self._kept.put(request.session_hash, kept)
+        shown |= self._slider.show(request.session_hash, session)
+        bss = not visit.by_card and job.truth is not None and not session
+        scores = job.scores(bss=False)
+        visit.files, visit.source, visit.running = served, source, False
+        shown[self._panels.scores] = scores_view(scores, job.mode, bss=False)
+        visit.set_result({block: change for block, change in shown.items() if block in self._outputs})
+        yield idle | shown | ({self._panels.scores: scores_view(scores, job.mode, pending=True)} if bss else {})
+        if bss:  # it is slower than the separation, so the stems do not wait for it
+            yield visit.set_result({self._panels.scores: scores_view(job.scores(bss=True), job.mode)})
 
-    def _work(self, values: Values, served: ServedFiles, report: Report) -> _Finished:
+    def _work(self, values: Values, alpha: float, served: ServedFiles, report: Report) -> Drawn:
         """Runs the separation that the controls ask for."""
-        hints = self.hints.read(values, values[self.slider.alpha])
-        pictures = self.scene.current(values, report) if values[self.hints.mode] == "visual" else None
+        hints = self._hints.read(values, alpha)
+        pictures = self.scene.current(values, report) if values[self._hints.mode] == "visual" else None
         if pictures:
             hints = Hints("visual", scene=pictures.scene)
-        recording = values[self.clip.mix]
-        model = values[self.hints.model]
-        true_stems = self.clip.stem_files(values)
-        options = self.hints.options(values)
-        job = run_job(recording, model, hints, true_stems, report, live=True, options=options, scratch=cache_folder())
-        finished = self._draw(job, Path(recording), served, report, model == AUTO)
+        recording, model = values[self._clip.mix], values[self._hints.model]
+        true_stems, options = self._clip.stem_files(values), self._hints.options(values)
+        track = values[self._clip.track] or None
+        job = run_job(recording, model, hints, true_stems, report, True, options, cache_folder(), track)
+        drawn = self._panels.draw(job, Path(recording), true_stems, served, report, model == AUTO)
         if pictures:
-            finished.shown.update(self.scene.show(pictures, job.separation.plan.player_stems))
-        return finished
-
-    def _draw(self, job: Job, recording: Path, served: ServedFiles, report: Report, automatic: bool) -> _Finished:
-        report(1, "Drawing")
-        query = job.separation.outcome.hints.query
-        kept = None if query else KeptResult(job, Offers(job.separation.outcome), recording)
-        view = StemsView(job, served, kept.offers if kept else None)
-        session = None
-        if query:
-            charts = QueryCharts(job.separation, bool(query.towards), labelled_progress(report, "Charting"))
-            session = SliderSession(job, view, charts, bool(query.towards))
-        shown = {
-            self.status: message(_summary(job, automatic)),
-            self.stems: view.finish(job),
-            self.scores: scores_view(job.scores(bss=False), job.mode, pending=True),
-        }
-        return _Finished(job, shown | self.video.show(recording, view.files, served), session, kept)
-
-
-def _summary(job: Job, automatic: bool) -> str:
-    outcome = job.separation.outcome
-    names = ", ".join(map(spoken_name, outcome.players if outcome.hints.split else job.result.stems)) or "no instrument"
-    text = f"Separated {names}."
-    if job.mode == "query":
-        text = job.separation.model.separator.query_explanation
-    elif outcome.hints.split:
-        text = f"{'Detected' if outcome.by_ear else 'Separated'} {names} in the stem {outcome.hints.split}."
-    elif job.mode == "none" and outcome.plan.presence:
-        text = f"Detected {names}. If that is wrong, change or add a player below."
-    return f"Chose the model {job.result.model}. {text}" if automatic else text
+            drawn.shown.update(self.scene.show(pictures, job.separation.plan.player_stems))
+        return drawn

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import gradio as gr
 
 from ... import zoo
-from ...core.instruments import CHAMBER, CHORDAL, MAX_NUMBERED, display_name, numbered, player_counts
+from ...core.instruments import CHAMBER, CHORDAL, MAX_NUMBERED, display_name, instrument_of, numbered, player_counts
 from ...separation.model_choice import AUTO, FLAGSHIPS
 from ..shared.events import INSTANT, Values
 
@@ -21,7 +21,7 @@ class PlayerCounts:
             for name in (*CHAMBER, *CHORDAL)
         }
         self.controls = list(self._counts.values())
-        changes = [labels.change, model.change]
+        changes = [labels.input, model.input]
         gr.on(changes, self._show, [labels, model], self.controls, trigger_mode="always_last", **INSTANT)
 
     def read(self, values: Values) -> list[str]:
@@ -32,9 +32,12 @@ class PlayerCounts:
             labels += [numbered(name, number + 1) for number in range(count)] if count > 1 else [name]
         return labels
 
-    def fill(self, stems: Sequence[str]) -> Values:
-        counts = player_counts(stems)
-        return {control: counts.get(name, 1) for name, control in self._counts.items()}
+    def fill(self, stems: Sequence[str], model: str) -> Values:
+        counts, counted = player_counts(stems), _counted(list(map(instrument_of, stems)), model)
+        return {
+            control: gr.update(value=counts.get(name, 1), visible=name in counted)
+            for name, control in self._counts.items()
+        }
 
     def _show(self, ticked: list[str], model: str) -> Values:
         counted = _counted(ticked, model)

@@ -11,14 +11,15 @@ from dataclasses import dataclass, field
 import gradio as gr
 from gradio.components.plot import PlotData
 
+from ...charts.example_titles import example_titles
 from ...charts.query import QueryCharts
-from ...core.instruments import display_name
 from ...separation.engine import MAX_SAMPLES_KEPT, Analysis
 from ..jobs import Job
 from ..player.stems_view import StemsView
 from ..shared.events import PRIVATE, Values
 from ..shared.lru_cache import LruCache
 from ..shared.views import message, scores_view
+from ..shared.visits import Visits
 
 _MAX_VISITORS = 16  # a clip counts once for each minute of stereo
 _AT_REST = 0.5  # seconds without a move, after which the residual, downloads and scores catch up
@@ -66,20 +67,22 @@ class SliderSessions:
 class SliderPanel:
     def __init__(self) -> None:
         self.sessions = SliderSessions()
+        info = "At 0 you hear the query's sound, and at 1 the sound under Towards. Drag it while the target plays."
+        title = "Slerp position (alpha)"
+        self.alpha = gr.Slider(0, 1, 0, step=0.01, label=title, info=info, visible=False, elem_id="alpha")
+
+    def lay_out_nearest(self) -> None:
+        """Lays out what goes below the player: the charts, and the nearest examples."""
         with gr.Column(visible=False) as self._panel:
             with gr.Row():
                 self._map = gr.Plot(show_label=False, label="Map of the latent space", elem_id="map", min_width=300)
                 self._shares = gr.Plot(show_label=False, label="Shares of the sources", elem_id="shares", min_width=300)
-            info = "At 0 you hear the query's sound, and at 1 the sound under Towards. Drag it while the target plays."
-            self.alpha = gr.Slider(0, 1, 0, step=0.01, label="Slerp position (alpha)", info=info, elem_id="alpha")
-
-    def lay_out_nearest(self) -> None:
-        info = "The training sounds most like your query; a smaller number is closer. Pick one to use it instead."
-        self.nearest = gr.Radio([], label="Nearest known examples", info=info, visible=False, elem_id="nearest")
+            info = "The training sounds most like your query; a smaller number is closer. Pick one to use it instead."
+            self.nearest = gr.Radio([], label="Nearest known examples", info=info, elem_id="nearest")
         self.outputs = [self._panel, self._map, self._shares, self.alpha, self.nearest]
 
-    def connect(self, status: gr.HTML, stems: gr.HTML, scores: gr.HTML) -> None:
-        self._status, self._stems, self._scores = status, stems, scores
+    def connect(self, status: gr.HTML, stems: gr.HTML, scores: gr.HTML, visits: Visits | None = None) -> None:
+        self._status, self._stems, self._scores, self._visits = status, stems, scores, visits or Visits()
         options = {"trigger_mode": "always_last", "show_progress": "hidden", **PRIVATE}
         moved = self.alpha.change(self.move, self.alpha, [status, stems, self._map, self._shares], **options)
         # After the move and not beside it, or a slow sketch would replace the finished result.
@@ -88,14 +91,24 @@ class SliderPanel:
     def show(self, visitor: str | None, session: SliderSession | None) -> Values:
         self.sessions.put(visitor, session)
         if session is None:
-            return dict.fromkeys((self._panel, self.nearest), gr.update(visible=False))
-        shown = {self._panel: gr.update(visible=True), self.alpha: gr.update(visible=session.has_slider)}
-        return shown | self._charts(session) | self._nearest(session.job)
+            return {block: gr.update(visible=False) for block in (self._panel, self.alpha)}
+        return {self._panel: gr.update(visible=True)} | self._position(session) | self._nearest(session.job)
+
+    def resume(self, earlier: str, visitor: str | None) -> Values:
+        """Hands a session over to a reloaded page. The reload may have cut a move short, so it is drawn anew."""
+        if (session := self.sessions.get(earlier)) is None:
+            return {}
+        self.sessions.put(earlier, None)
+        with session.lock:
+            session.requested = None
+            return self.show(visitor, session) | self._at_rest(session)
 
     def move(self, alpha: float, request: gr.Request) -> Values:
         """Updates the target's sound and the charts, which is all that can keep up with a drag."""
         if (session := self.sessions.get(request.session_hash)) is None:
             return {self._status: message("This clip has left the server's memory. Press Separate again.", "warning")}
+        if session.requested is None and alpha == session.job.alpha:  # a new result has put the slider here
+            return gr.skip()
         session.requested = alpha
         with session.lock:
             return {self._stems: session.view.sketch(session.go_to(alpha))} | self._charts(session)
@@ -107,12 +120,20 @@ class SliderPanel:
         time.sleep(_AT_REST)
         if session and alpha is not None and session.requested == alpha:
             with session.lock:
-                job = session.go_to(alpha)
-                stems = session.view.finish(job)
-            scores = scores_view(job.scores(bss=False), job.mode)
+                session.go_to(alpha)
+                shown = self._at_rest(session)
             if session.requested == alpha and session is self.sessions.get(request.session_hash):
-                return {self._stems: stems, self._scores: scores} | self._nearest(job)
+                self._visits.of(request).set_result(shown | self._position(session))
+                return shown
         return {self._stems: gr.skip()}
+
+    def _at_rest(self, session: SliderSession) -> Values:
+        job = session.job
+        shown = {self._stems: session.view.finish(job), self._scores: scores_view(job.scores(bss=False), job.mode)}
+        return shown | self._nearest(job)
+
+    def _position(self, session: SliderSession) -> Values:
+        return {self.alpha: gr.update(value=session.job.alpha, visible=session.has_slider)} | self._charts(session)
 
     def _charts(self, session: SliderSession) -> Values:
         charts = {
@@ -122,5 +143,6 @@ class SliderPanel:
         return {plot: PlotData(type="plotly", plot=json.dumps(chart)) for plot, chart in charts.items()}
 
     def _nearest(self, job: Job) -> Values:
-        choices = [(f"{display_name(name)} ({distance:.2f})", name) for name, distance in job.result.nearest.items()]
+        titles = example_titles(job.separation.model.atlas)
+        choices = [(f"{titles[name]} ({distance:.2f})", name) for name, distance in job.result.nearest.items()]
         return {self.nearest: gr.update(choices=choices, value=None, visible=bool(choices))}

@@ -11,7 +11,7 @@ from ...core.instruments import display_name
 from ...vision.video import is_video, with_sound
 from ..hosting.cache import ensure_cache_space
 from ..shared.events import HEAVY, PRIVATE, Values
-from ..shared.served_files import ServedFiles
+from ..shared.served_files import ServedFiles, download_name
 from ..shared.views import message, panel, render
 
 
@@ -41,13 +41,20 @@ class VideoPanel:
             self._video: "",
         }
 
+    def outdated(self) -> Values:
+        """Takes back a video whose sound has been corrected since."""
+        return {self._part: None, self._video: ""}
+
+    def hide(self) -> Values:
+        return {self._source: None, self._column: gr.update(visible=False), self._video: ""}
+
     def _replace_sound(self, source: VideoSource | None, part: str, progress: gr.Progress = gr.Progress()) -> str:  # noqa: B008 (as Gradio asks)
         if source is None or not (source.video.exists() and source.parts[part].exists()):
             return message("This video has left the server. Upload it and press Separate again.", "warning")
         try:
             ensure_cache_space()
-            out = source.served.new_folder("videos") / f"{part}.mp4"
+            out = source.served.new_folder("videos") / download_name(source.video.name, part, "mp4")
             with_sound(source.video, read_audio(source.parts[part], out.parent), out, progress)
         except SepdemoError as error:
             return message(str(error), "error")
-        return render("separate/video.html", address=source.served.publish(out), part=part)
+        return render("separate/video.html", address=source.served.publish(out), part=part, name=out.name)

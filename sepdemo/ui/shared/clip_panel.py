@@ -1,61 +1,42 @@
-"""The panel for the recording and its true stems, which every page shares, and the bundled examples."""
+"""The panel for the recording and its true stems, which every page shares."""
 
 import shutil
 import tempfile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import gradio as gr
 
 from ...annotation.library import Clip, Library
-from ...audio.decode import audio_files
+from ...audio.decode import audio_tracks
 from ...audio.encode import write_audio
 from ...audio.limits import AudioBudget
 from ...core.errors import SepdemoError
-from ...core.files import bundled
 from ...core.instruments import STEMS, display_name
 from ...core.settings import settings
-from ...evaluation.pieces import ACCOMPANIMENT, MIXTURE, StemFile, guess_stem, piece_folders, read_piece
+from ...evaluation.pieces import ACCOMPANIMENT, MIXTURE, StemFile, guess_stem, read_piece
 from .events import HEAVY, INSTANT, PRIVATE, Values
+from .examples import Example
 from .views import message, panel, render
+from .visits import Source
 
-CREDIT = (
-    "The ensembles, and the picture and video of them, are synthesised. "
-    "The song is Falcon 69 by The Easton Ellises (CC BY-NC-SA 3.0)."
-)
-
-_VISUAL_TITLES = {".png": "picture", ".mp4": "video"}
+_DEFAULT_TRACK = ("The file's default", 0)
 _NAMES = {name: display_name(name) for name in STEMS} | {ACCOMPANIMENT: "In the mix, not scored", MIXTURE: "Not a stem"}
-
-
-class Example(NamedTuple):
-    title: str
-    folder: Path
-    visual_file: Path | None = None  # a picture or a video that it is meant to be separated with
-
-    @property
-    def stems(self) -> list[str]:
-        return [name for name in STEMS if name in [file.stem for file in audio_files(self.folder)]]
-
-
-def examples() -> list[Example]:
-    folders = piece_folders(bundled("examples"))
-    visual_files = [(folder, folder / f"players{suffix}") for folder in folders for suffix in _VISUAL_TITLES]
-    plain = [Example(display_name(folder.name).lower(), folder) for folder in folders]
-    return plain + [
-        Example(_VISUAL_TITLES[file.suffix], folder, file) for folder, file in visual_files if file.exists()
-    ]
 
 
 class ClipPanel:
     def __init__(self) -> None:
         # A file box and not an audio box, which would refuse videos and files with a wrong extension.
-        self.mix = gr.File(label="Recording: any audio or video file", height=150, elem_id="mix")
+        self.mix = gr.File(label="Your recording: audio or video", height=84, elem_id="mix")
+        self.track = gr.Dropdown([_DEFAULT_TRACK], value=0, label="Audio track", visible=False, elem_id="track")
         limits = settings()
         panel("limits", message(f"Up to {limits.max_minutes:g} minutes and {limits.max_upload_mb:,g} MB.", "aside"))
-        with gr.Accordion("Or record one", open=False):
+        with gr.Row(elem_classes="sep-sources"):
+            recorder = gr.Accordion("Or record one", open=False)
+            solos = gr.Accordion("True stems, or solos to mix", open=False)
+        with recorder:
             microphone = gr.Audio(sources=["microphone"], type="filepath", format=None, label="Microphone")
-        with gr.Accordion("True stems, or solos to mix", open=False):
+        with solos:
             self.stems = gr.File(
                 label="A file for each player", file_count="multiple", height=150, elem_id="true-stems"
             )
@@ -64,24 +45,36 @@ class ClipPanel:
             )
             build = gr.Button("Make the recording from these", size="sm")
             problem = panel("clip-status")
-        self.inputs = [self.mix, self.stems, self._matches]
-        # True stems go with their mix, or the next one would be scored against them.
-        self.mix.clear(lambda: None, None, self.stems, **INSTANT)
-        microphone.stop_recording(lambda file: (file, None), microphone, [self.mix, self.stems], **INSTANT)
+        self.inputs = self.outputs = [self.mix, self.stems, self._matches, self.track]
+        # True stems and the choice of track go with their mix, or the next one would be judged by them.
+        self.mix.clear(lambda: (None, _track_choices(None)), None, [self.stems, self.track], **INSTANT)
+        self.mix.upload(_track_choices, self.mix, self.track, **INSTANT)
+        replaced = [self.mix, self.stems, self.track]
+        microphone.stop_recording(lambda file: (file, None, _track_choices(None)), microphone, replaced, **INSTANT)
         given: set[gr.blocks.Block] = {self.stems, self._matches}
-        self.stems.change(self._show_stem_files, given, [self._matches, problem], trigger_mode="always_last", **INSTANT)
-        build.click(self._mix_solos, given, [self.mix, problem], **HEAVY, **PRIVATE)
+        last = {"trigger_mode": "always_last", **INSTANT}
+        gr.on([self.stems.change, solos.expand], self._show_stem_files, given, [self._matches, problem], **last)
+        build.click(self._mix_solos, given, [self.mix, self.track, problem], **HEAVY, **PRIVATE)
+        self.changes = [control.change for control in self.inputs]
+
+    def source(self, values: Values) -> Source | None:
+        """The recording and its track, from an event's values or from a `state`."""
+        track = values.get(self.track)
+        track = track.get("value") if isinstance(track, dict) else track
+        return (str(values[self.mix]), track or None) if values.get(self.mix) else None
+
+    def state(self, values: Values) -> Values:
+        """The changes that would set a new page's panel as this one is."""
+        tracks = _track_choices(values[self.mix]) | {"value": values[self.track]}
+        return {control: values[control] for control in self.inputs} | {self.track: tracks}
 
     def stem_files(self, values: Values) -> list[StemFile]:
         return list(self._by_key(values).values())
 
     def load(self, example: Example) -> Values:
-        files = {file.stem: file for file in audio_files(example.folder)}
-        mixture = files.pop(MIXTURE)
-        mixture = example.visual_file if example.visual_file and example.visual_file.suffix == ".mp4" else mixture
         with tempfile.TemporaryDirectory() as scratch:  # so that the page shows the example's name
-            mix = self.cached(shutil.copy(mixture, Path(scratch, example.folder.name).with_suffix(mixture.suffix)))
-        return {self.mix: mix, self.stems: list(map(self.cached, files.values()))}
+            mix = self.cached(shutil.copy(example.recording, Path(scratch, example.piece + example.recording.suffix)))
+        return {self.mix: mix, self.stems: list(map(self.cached, example.true_stems)), self.track: _track_choices(None)}
 
     def add_to_library(self, values: Values, library: Library) -> Clip:
         """Adds the recording and its true stems to a visitor's clips."""
@@ -89,8 +82,8 @@ class ClipPanel:
             raise SepdemoError("There is no recording yet. Upload one, or pick an example on the Separate page.")
         return library.add_clip(Path(values[self.mix]), self.stem_files(values))
 
-    def cached(self, file: str | Path) -> str | None:
-        return self.mix.move_resource_to_block_cache(file)
+    def cached(self, file: str | Path) -> str:
+        return str(self.mix.move_resource_to_block_cache(file))
 
     def _by_key(self, values: Values) -> dict[str, StemFile]:
         """Each file's stem as guessed or as corrected. The key includes the folder, which Gradio names by content."""
@@ -109,11 +102,19 @@ class ClipPanel:
         edits = {key: {"name": match.name, "decibels": match.decibels} for key, match in matches.items()}
         return {"html": render("shared/stem_files.html", matches=matches, names=_NAMES), "edits": edits}, ""
 
-    def _mix_solos(self, values: Values) -> tuple[object, str]:
+    def _mix_solos(self, values: Values) -> tuple[object, object, str]:
         try:
             solos = [match for match in self.stem_files(values) if match.name != MIXTURE]
-            mix = read_piece(solos, budget=AudioBudget("solos")).mix
+            piece = read_piece(solos, budget=AudioBudget("solos"))
             with tempfile.TemporaryDirectory() as scratch:
-                return self.cached(write_audio(Path(scratch, "mix of solos.wav"), *mix)), ""
+                mix = self.cached(write_audio(Path(scratch, "mix of solos.wav"), *piece.mix))
+            return mix, _track_choices(None), "".join(message(text, "warning") for text in piece.warnings())
         except SepdemoError as error:
-            return gr.skip(), message(str(error), "error")
+            return gr.skip(), gr.skip(), message(str(error), "error")
+
+
+def _track_choices(file: str | None) -> dict[str, Any]:
+    """The list of audio tracks, which shows only for a file that has several."""
+    titles = audio_tracks(Path(file)) if file else []
+    choices = [_DEFAULT_TRACK, *((title, number) for number, title in enumerate(titles, 1))]
+    return gr.update(choices=choices, value=0, visible=len(titles) > 1)

@@ -34,4 +34,7 @@ def work_slot() -> Iterator[None]:
 
 
 def shown_when(control: gr.Radio, value: str, block: gr.blocks.Block) -> None:
-    control.change(lambda chosen: gr.update(visible=chosen == value), control, block, **INSTANT)
+    """Shows a block while a choice is made. The browser does it alone, so it is at once."""
+    control.change(
+        None, control, block, js=f"chosen => ({{ __type__: 'update', visible: chosen === {value!r} }})", **INSTANT
+    )

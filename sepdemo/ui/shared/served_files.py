@@ -1,12 +1,15 @@
 """Files for the browser to fetch. They are written straight into Gradio's cache, which serves them."""
 
+import re
 import secrets
 import shutil
 from collections import defaultdict
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import gradio as gr
+
+from ...core.errors import SepdemoError
 
 ROUTE = "gradio_api/file="
 
@@ -17,6 +20,21 @@ def publish(owner: gr.components.Component, file: Path) -> str:
     """Lets the browser fetch a file in Gradio's cache, and returns its address."""
     owner.temp_files.add(str(file))
     return ROUTE + quote(str(file))
+
+
+def published_file(owner: gr.components.Component, address: str) -> Path:
+    """The file behind an address that a script sent back. Only what was published for `owner` is accepted."""
+    file = unquote(str(address).removeprefix(ROUTE))
+    if file not in owner.temp_files or not Path(file).is_file():
+        raise SepdemoError("These stems have left the server. Separate the recording again.")
+    return Path(file)
+
+
+def download_name(recording: str, title: str, ending: str) -> str:
+    """A name such as `Rehearsal - cello.wav`, which every file system accepts."""
+    parts = (Path(recording).stem.encode(errors="ignore")[:130], title.encode(errors="ignore")[:100])
+    name = " - ".join(filter(None, (part.decode(errors="ignore").strip(" .") for part in parts)))
+    return re.sub(r'[\x00-\x1f<>:"/\\|?*%]', "_", f"{name}.{ending}")
 
 
 class ServedFiles:
@@ -43,6 +61,10 @@ class ServedFiles:
 
     def publish(self, file: Path) -> str:
         return publish(self._owner, file)
+
+    def exist(self) -> bool:
+        """Whether the cache's sweep has spared these files so far."""
+        return self._root.exists()
 
     def clear(self) -> None:
         self._remove(self._root)

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 import soundfile
-from browsing import Server, button, parts, separate, upload
+from browsing import Server, button, parts, run_example, separate, upload
 from conftest import ROOT, tone
 from gradio_client import handle_file
 from gradio_client.exceptions import AppError
@@ -36,6 +36,7 @@ def site(tmp_path_factory):
 @pytest.fixture(scope="module")
 def server(cache, site):
     environment = LIMITS | {"PYTHONPATH": str(site), "HF_HUB_OFFLINE": "1", "GRADIO_SERVER_NAME": None}
+    environment["HF_HUB_CACHE"] = str(cache / "hub")
     with Server(cache, environment, [site / "bin" / "sepdemo"]) as server:
         yield server
 
@@ -61,10 +62,13 @@ def test_the_wheel_holds_the_weights_and_the_examples(site, cache):
         assert (site / "sepdemo" / file.relative_to(ROOT)).read_bytes() == file.read_bytes()
 
 
-def test_an_example_runs_on_loopback_alone_with_no_analytics(page, server):
-    button(page, "Example: violin and cello").click()
-    expect(page.locator("[data-part=residual]")).to_be_visible()
-    assert parts(page) == ["mix", "violin", "cello", "residual"]
+def test_offline_it_runs_on_loopback_alone_with_no_analytics_and_says_what_it_lacks(page, server):
+    run_example(page, "picture")
+    expect(page.locator("#status [role=alert]")).to_contain_text("Cannot download facebook/detr-resnet-50")
+    run_example(page, "song")
+    button(page, "Best quality: redo with htdemucs").click()
+    expect(page.locator("#status [role=alert]")).to_contain_text("use the bundled model 'song'")
+    assert parts(page) == ["mix", "vocals", "drums", "bass", "other", "residual"]
     sockets = psutil.Process(server.process.pid).net_connections()
     assert {end.ip for each in sockets for end in (each.laddr, each.raddr) if end} == {"127.0.0.1"}
     assert httpx.get(f"{server.address}config").json()["analytics_enabled"] is False

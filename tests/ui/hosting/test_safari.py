@@ -74,7 +74,6 @@ def test_playing_overrides_the_mute_switch_and_leaves_the_microphone_working(tab
     tab.add_init_script(AUDIO_SESSION)
     tab.goto(address)
     log_in(tab)
-    button(tab, "Example: violin and cello").click()
     expect(tab.locator("[data-part=residual]")).to_be_visible()
     assert session_type_while_playing() == "playback"
 

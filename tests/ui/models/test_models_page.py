@@ -1,14 +1,8 @@
 """The Models page in Chromium."""
 
-import pytest
 from playwright.sync_api import expect
 
 import sepdemo
-
-
-@pytest.fixture(scope="module")
-def environment():
-    return {}
 
 
 def test_the_leaderboard_sorts_and_every_card_shows(page):

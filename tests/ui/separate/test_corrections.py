@@ -12,11 +12,6 @@ from gradio_client.exceptions import AppError
 from playwright.sync_api import expect
 
 
-@pytest.fixture(scope="module")
-def environment():
-    return {"HF_HUB_OFFLINE": "1"}
-
-
 @pytest.fixture
 def take(tmp_path, duo):
     soundfile.write(tmp_path / "take.wav", duo.mix.samples[:, : 3 * 44100].T, 44100)
@@ -27,7 +22,7 @@ def count(page, instrument, number):
     return page.locator(".sep-count", has_text=f"{instrument} players").get_by_label(str(number))
 
 
-def test_counts_number_the_players_and_follow_corrections(page, take):
+def test_counts_number_the_players_follow_corrections_and_work_in_compare(page, take):
     upload(page, take)
     page.get_by_label("Labels: I name them").check()
     page.get_by_label("Violin", exact=True).check()
@@ -49,6 +44,15 @@ def test_counts_number_the_players_and_follow_corrections(page, take):
     expect(page.locator("#status")).to_contain_text("Separated violin, cello 1, cello 2, drums.")
     expect(count(page, "Cello", 2)).to_be_checked()
 
+    page.get_by_role("tab", name="Compare").click()
+    for name in ("Violin 1", "Violin 2", "Drums"):
+        page.get_by_label("Who plays").fill(name)
+        page.get_by_role("option", name=name, exact=True).click()
+    page.keyboard.press("Escape")
+    page.locator("#compare").click()
+    expect(page.locator("#compare-status")).to_contain_text("Compared")
+    expect(page.locator("#readouts tbody", has_text="Violin 2")).to_contain_text("song+chamber, labels")
+
 
 def test_a_doubt_is_a_notice_with_its_remedy(page, tmp_path):
     soundfile.write(tmp_path / "tone.wav", tone(880, harmonics=3), 16000)
@@ -63,17 +67,8 @@ def test_a_doubt_is_a_notice_with_its_remedy(page, tmp_path):
     assert parts(page) == ["mix", "flute", "residual"]
 
 
-def test_every_song_stem_splits_further(page):
-    button(page, "Example: song").click()
-    expect(page.get_by_role("button", name="Split further")).to_have_count(4)
-    page.get_by_label("Split further: Other").click()
-    expect(page.locator("#stems .sep-summary")).to_contain_text("song+chamber")
-    expect(page.locator("#status")).to_contain_text("in the stem other.")
-    assert parts(page)[:5] == ["mix", "vocals", "drums", "bass", "other"]
-
-
 def test_a_cancelled_correction_leaves_the_result_and_its_other_offers(page, tmp_path):
-    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 90), 8000)
+    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 60), 8000)
     upload(page, tmp_path / "long.wav")
     page.get_by_label("Labels: I name them").check()
     page.get_by_label("Drums", exact=True).check()
@@ -85,18 +80,6 @@ def test_a_cancelled_correction_leaves_the_result_and_its_other_offers(page, tmp
     expect(page.locator("#status")).to_have_text("Cancelled.")
     button(page, "Remove drums").click()
     expect(page.locator("#status")).to_contain_text("Separated other.")
-
-
-def test_compare_takes_numbered_players_beside_a_song_stem(page, take):
-    upload(page, take)
-    page.get_by_role("tab", name="Compare").click()
-    for name in ("Violin 1", "Violin 2", "Drums"):
-        page.get_by_label("Who plays").fill(name)
-        page.get_by_role("option", name=name, exact=True).click()
-    page.keyboard.press("Escape")
-    page.locator("#compare").click()
-    expect(page.locator("#compare-status")).to_contain_text("Compared")
-    expect(page.locator("#readouts tbody", has_text="Violin 2")).to_contain_text("song+chamber, labels")
 
 
 def test_http_takes_any_labels_and_reports_doubts(server, take):

@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from browsing import parts, position, separate, sounding, wait_until_past
+from browsing import download, parts, position, run_example, separate, sounding, wait_until_past
 from conftest import EXAMPLES
 from gradio_client import Client, handle_file
 from playwright.sync_api import expect
@@ -13,11 +13,6 @@ from sepdemo.evaluation.metrics import si_sdr
 from sepdemo.vision.video import duration
 
 DUO = EXAMPLES / "violin_and_cello"
-
-
-@pytest.fixture(scope="module")
-def environment():
-    return {}
 
 
 def drag(page, start, end):
@@ -30,7 +25,7 @@ def drag(page, start, end):
 
 
 def test_a_picture_gives_its_players_and_its_boxes_can_be_edited(page):
-    page.get_by_role("button", name="Example: picture").click()
+    run_example(page, "picture")
     expect(page.locator("#status")).to_contain_text("Separated violin, cello.")
     boxes = page.locator(".sep-box")
     expect(boxes).to_contain_text(["Violin", "Cello"])
@@ -58,13 +53,12 @@ def test_a_picture_gives_its_players_and_its_boxes_can_be_edited(page):
 
 
 def test_a_video_gives_sound_and_frames_and_comes_back_with_a_stem(page, duo, tmp_path):
-    page.get_by_role("button", name="Example: video").click()
+    run_example(page, "video")
     expect(page.locator("#status")).to_contain_text("Separated violin, cello.")
     page.locator("#sound").get_by_label("Cello").check()
     page.wait_for_function("document.querySelector('#video video')?.videoWidth === 640")
-    with page.expect_download() as download:
-        page.get_by_role("link", name="Download the video").click()
-    video = shutil.copy(download.value.path(), tmp_path / "cello.mp4")
+    file = download(page, page.get_by_role("link", name="Download the video"), "violin_and_cello - cello.mp4")
+    video = shutil.copy(file, tmp_path / "cello.mp4")
     assert duration(video) == pytest.approx(duo.mix.seconds, abs=0.2)
     sound = read_audio(video)
     length = min(sound.samples.shape[1], duo.mix.samples.shape[1])
@@ -76,8 +70,8 @@ def test_a_video_gives_sound_and_frames_and_comes_back_with_a_stem(page, duo, tm
     expect(page.locator(".sep-view img")).not_to_have_attribute("src", pooled)
 
 
-def test_the_endpoint_takes_frames(address, tmp_path):
+def test_the_endpoint_takes_frames(address, tmp_path, short_duo):
     client = Client(address, verbose=False, download_files=tmp_path, analytics_enabled=False)
     frames = [handle_file(DUO / "players.png")]
-    _, report = client.predict(handle_file(DUO / "mixture.flac"), frames=frames, api_name="/separate")
+    _, report = client.predict(handle_file(short_duo / "mixture.flac"), frames=frames, api_name="/separate")
     assert report["mode"] == "visual" and list(report["parts"]) == ["violin", "cello", "residual"]

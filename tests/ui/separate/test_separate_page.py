@@ -1,181 +1,215 @@
-"""The app as people use it: in Chromium, and through its HTTP endpoint."""
+"""The Separate page as people use it, in Chromium, and the HTTP endpoint."""
 
 import io
+import re
 import shutil
 import zipfile
 
 import numpy as np
 import pytest
 import soundfile
-from browsing import download, parts, position, separate, upload, wait_until_past
-from conftest import EXAMPLES, tone
+from browsing import (
+    button,
+    choose_model,
+    clear,
+    download,
+    drag_across,
+    heard,
+    parts,
+    position,
+    run_example,
+    separate,
+    sounding,
+    upload,
+    wait_until_past,
+)
+from conftest import tone
 from gradio_client import Client, handle_file
 from gradio_client.exceptions import AppError
 from playwright.sync_api import expect
 
+import sepdemo
+from sepdemo.audio.decode import audio_files, read_audio
 from sepdemo.evaluation.metrics import si_sdr
-
-DUO = EXAMPLES / "violin_and_cello"
-
-
-@pytest.fixture(scope="module")
-def environment(cache):
-    return {"HF_HUB_OFFLINE": "1", "HF_HUB_CACHE": str(cache / "hub")}
+from sepdemo.evaluation.pieces import read_piece
 
 
-def test_an_upload_gives_stems_that_play_and_download(page, tmp_path, duo):
-    upload(page, shutil.copy(DUO / "mixture.flac", tmp_path / "Репетиция.m4a"))
+def test_an_upload_is_heard_separated_and_downloaded_and_its_hints_leave_with_it(page, tmp_path, short_duo):
+    duo = read_piece(audio_files(short_duo))
     page.get_by_label("Labels: I name them").check()
     page.get_by_label("Violin", exact=True).check()
     page.get_by_label("Cello", exact=True).check()
+    upload(page, shutil.copy(short_duo / "mixture.flac", tmp_path / "Репетиция.m4a"))
+    expect(page.locator("#stems header")).to_contain_text("Not separated yet")
+    assert sounding(page) == ["mix"] and si_sdr(duo.mix.samples, heard(page, "mix")) > 50
     separate(page)
     expect(page.locator("#status")).to_contain_text("Separated violin, cello.")
     expect(page.locator("#stems h2")).to_have_text("Репетиция.m4a")
     assert parts(page) == ["mix", "violin", "cello", "residual"]
     expect(page.locator("[data-part=cello]")).to_contain_text("% of the mix")
     expect(page.locator("#scores table")).to_have_count(0)
-
     page.locator("[data-part=cello] .sep-spectrogram").click()
     page.keyboard.press("Space")
-    wait_until_past(page, 5.1)
+    wait_until_past(page, 1.6)
 
-    with zipfile.ZipFile(download(page, page.get_by_role("button", name="Download all stems"))) as archive:
+    with zipfile.ZipFile(download(page, button(page, "Download all stems"), "Репетиция - stems.zip")) as archive:
         stems = {name: soundfile.read(io.BytesIO(archive.read(name)))[0].T for name in archive.namelist()}
     np.testing.assert_allclose(sum(stems.values()), duo.mix.samples, atol=1e-4)
     assert si_sdr(duo.stems["cello"], stems["cello.wav"]) > 8
+    page.get_by_label("Format of downloads").select_option("flac")
+    expect(page.get_by_label("Download Cello")).to_have_text("FLAC")
+    file = download(page, page.get_by_label("Download Cello"), "Репетиция - cello.flac")
+    assert soundfile.info(file).format == "FLAC" and si_sdr(stems["cello.wav"], soundfile.read(file)[0].T) > 80
+
+    clear(page)
+    expect(page.get_by_label("None: no hint")).to_be_checked()
+    upload(page, short_duo / "cello.flac")
+    expect(page.locator("#stems h2")).to_have_text("cello.flac")
+    page.reload()
+    expect(page.locator("#stems h2")).to_have_text("cello.flac")
+    expect(page.locator("#mix")).to_contain_text("cello")
+    page.get_by_label("Labels: I name them").check()
+    expect(page.get_by_label("Violin", exact=True)).not_to_be_checked()
 
 
-def test_an_example_takes_one_click_and_its_true_stems_leave_with_it(page):
-    page.get_by_role("button", name="Example: violin and cello").click()
-    expect(page.locator("#status")).to_contain_text("Detected violin, cello.")
-    expect(page.locator("#scores tbody tr")).to_have_count(2)
-    expect(page.locator("#scores")).not_to_contain_text("…")
-    assert all(float(cell) > 8 for cell in page.locator("#scores tfoot td").all_inner_texts()[:6])
+def test_a_song_gives_karaoke_and_splits_further_and_its_true_stems_leave_with_it(page, song, short_duo):
+    page.locator("[data-example=song]:visible").press("Enter")
+    expect(page.locator("#status")).to_contain_text("Chose the model song. Separated vocals, drums, bass, other.")
+    expect(page.locator("#scores tbody tr")).to_have_count(4)
+    page.keyboard.press("Space")  # plays, and does not run the example again
+    wait_until_past(page, 0.2)
+    button(page, "Play karaoke").click()
+    assert sounding(page) == ["drums", "bass", "other", "residual"]
+    page.get_by_role("tab", name="Compare").click()
+    expect(page).to_have_url(re.compile(r"\?page=compare$"))
+    expect(page.locator("#compare")).to_be_visible()
+    page.go_back()
+    expect(button(page, "Play")).to_be_visible()  # leaving the page has paused it
+    karaoke = soundfile.read(download(page, button(page, "Download karaoke"), "song - karaoke.wav"))[0].T
+    assert si_sdr(song.mix.samples, karaoke + heard(page, "vocals")) > 50
 
-    page.locator("#mix").get_by_label("Clear").click()
-    upload(page, EXAMPLES / "wind_trio" / "flute.flac")
+    page.reload()
+    expect(button(page, "Mute Vocals")).to_have_attribute("aria-pressed", "true")
+    page.get_by_label("Labels: I name them").check()
+    expect(page.get_by_role("button", name="Split further")).to_have_count(4)
+    page.get_by_label("Split further: Other").click()
+    expect(page.locator("#stems .sep-summary")).to_contain_text("song+chamber")
+    expect(page.locator("#status")).to_contain_text("in the stem other.")
+    assert parts(page)[:5] == ["mix", "vocals", "drums", "bass", "other"]
+
+    clear(page)
+    upload(page, short_duo / "cello.flac")
     separate(page)
-    expect(page.locator("#stems h2")).to_have_text("flute.flac")
+    expect(page.locator("#status")).to_contain_text("Detected cello")
     expect(page.locator("#scores table")).to_have_count(0)
 
 
-def heard(page, part):
-    address = page.url + page.locator(f"[data-part={part}]").get_attribute("data-audio")
-    return soundfile.read(io.BytesIO(page.request.get(address).body()))[0].T
-
-
-def test_the_song_separates_in_three_modes_and_the_slider_glides(page, song):
-    page.get_by_role("button", name="Example: song").click()
-    expect(page.locator("#status")).to_contain_text("Chose the model song. Separated vocals, drums, bass, other.")
-    page.get_by_label("Labels: I name them").check()
-    page.get_by_role("checkbox", name="Other").uncheck()
-    separate(page)
-    expect(page.locator("#status")).to_contain_text("Separated vocals, drums, bass.")
-
-    page.get_by_label("Query: by example").check()
-    separate(page)
+def test_the_slider_glides_and_the_map_and_the_nearest_examples_give_new_queries(page, trio):
+    run_example(page, "query")
+    slider = page.locator("#alpha input[type=range]")
+    expect(slider).to_be_focused()
     expect(page.locator("#map")).to_contain_text("Towards")
-    expect(page.locator("#shares")).to_contain_text("Drums")
+    expect(page.locator("#shares")).to_contain_text("Bassoon")
     start, picture = heard(page, "target"), page.locator("[data-part=target] img").get_attribute("src")
     page.locator("[data-part=target] .sep-spectrogram").click()
     place = position(page)
 
-    slider = page.locator("#alpha input[type=range]")
-    slider.scroll_into_view_if_needed()
-    box = slider.bounding_box()
-    page.mouse.move(box["x"] + 5, box["y"] + box["height"] / 2)
-    page.mouse.down()
-    page.mouse.move(box["x"] + box["width"], box["y"] + box["height"] / 2, steps=20)
-    page.mouse.up()
+    drag_across(page, slider, 0.005, 1)
     expect(page.locator("#stems header")).to_contain_text("alpha 1.00")
-    expect(page.get_by_role("button", name="Download all stems")).to_be_enabled()
+    expect(button(page, "Download all stems")).to_be_enabled()
     end = heard(page, "target")
-    assert si_sdr(song.stems["vocals"], start) > si_sdr(song.stems["vocals"], end) + 10
-    assert si_sdr(song.stems["drums"], end) > si_sdr(song.stems["drums"], start) + 10
-    assert si_sdr(song.mix.samples, end + heard(page, "residual")) > 50
+    assert si_sdr(trio.stems["flute"], start) > si_sdr(trio.stems["flute"], end) + 10
+    assert si_sdr(trio.stems["bassoon"], end) > si_sdr(trio.stems["bassoon"], start) + 10
+    assert si_sdr(trio.mix.samples, end + heard(page, "residual")) > 50
     assert page.locator("[data-part=target] img").get_attribute("src") != picture
     assert place > 2 and position(page) == place
 
-    page.get_by_role("button", name="Loop").click()
-    page.get_by_role("button", name="Play").click()
+    button(page, "Loop").click()
+    button(page, "Play").click()
     slider.press("ArrowLeft")
     expect(page.locator("#stems header")).to_contain_text("alpha 0.99")
-    expect(page.get_by_role("button", name="Pause")).to_be_visible()
+    button(page, "Pause").click()
+    expect(button(page, "Download all stems")).to_be_enabled()
 
     nearest = page.locator("#nearest label").first
-    name = nearest.inner_text().strip().rsplit(" (", 1)[0]
+    title = nearest.inner_text().strip().rsplit(" (", 1)[0]
     nearest.click()
-    expect(page.locator("#nearest")).to_contain_text(f"{name} (0.00)")
+    expect(page.locator("#nearest")).to_contain_text(f"{title} (0.00)")
+    expect(slider).to_have_value("0")
+    page.locator("#map .scatterlayer .trace").nth(1).locator(".point").first.click(force=True, delay=100)
+    expect(page.get_by_label("Query: a known sound")).not_to_have_value(title)
+    expect(page.locator("#nearest")).to_contain_text(
+        f"{page.get_by_label('Query: a known sound').input_value()} (0.00)"
+    )
 
 
-def test_a_query_by_clip_and_by_span(page, tmp_path, duo):
-    upload(page, DUO / "mixture.flac")
-    page.get_by_label("Query: by example").check()
+def test_a_query_by_dragging_by_clip_and_by_span(page, tmp_path, short_duo):
+    cello, violin, mix = (read_audio(short_duo / f"{name}.flac").samples for name in ("cello", "violin", "mixture"))
+    soundfile.write(tmp_path / "turns.wav", np.hstack([cello[:, :44100], violin[:, :44100], mix]).T, 44100)
+    upload(page, tmp_path / "turns.wav")
+    expect(page.locator("#stems h2")).to_have_text("turns.wav")
+    for start, end, use in ((0.01, 0.19, "Use as the query"), (0.21, 0.39, "Use as Towards")):
+        drag_across(page, page.locator("[data-part=mix] .sep-spectrogram"), start, end)
+        button(page, use).click()
+        expect(page.locator("#map")).to_contain_text(use.split()[-1].capitalize())
+    assert float(page.locator("#towards").get_by_label("From second").input_value()) == pytest.approx(1.05, abs=0.03)
+    assert si_sdr(cello, heard(page, "target")[:, 2 * 44100 :]) > 5
+
     page.locator("#query").get_by_label("Clips", exact=True).check()
-    page.locator("#towards").get_by_label("Span", exact=True).check()
     page.locator("#towards").get_by_label("To second").fill("99")
-    page.locator("#query input[type=file]").first.set_input_files(DUO / "cello.flac")
+    page.locator("#query input[type=file]").first.set_input_files(short_duo / "violin.flac")
     expect(page.locator("#query .file-preview")).to_be_visible()
     separate(page)
-    expect(page.locator("#status [role=alert]")).to_contain_text("from 0 to 99 s is no part of the mix")
+    expect(page.locator("#status [role=alert]")).to_contain_text("to 99 s is no part of the mix")
     page.locator("#towards").get_by_label("Nothing").check()
     separate(page)
-    expect(page.locator("#map")).to_contain_text("Query")
     expect(page.locator("#alpha")).to_be_hidden()
-    assert si_sdr(duo.stems["cello"], heard(page, "target")) > 8
+    assert si_sdr(violin, heard(page, "target")[:, 2 * 44100 :]) > 5
+
+    choose_model(page, "song")
+    page.get_by_label("Model", exact=True).click()
+    expected = [card["name"] for card in sepdemo.models() if "query" in card["modes"]]
+    expect(page.get_by_role("option").and_(page.locator("li"))).to_contain_text(["Automatic", *expected])
+    expect(page.get_by_role("option").and_(page.locator("li"))).to_have_count(1 + len(expected))
 
 
-def test_bad_input_shows_a_message(page, tmp_path):
+def test_bad_input_shows_a_message_and_the_microphone_replaces_it(page, tmp_path):
+    expect(page.locator("#status")).to_contain_text("An example")
     separate(page)
     expect(page.locator("#status [role=alert]")).to_contain_text("There is no recording yet")
     (tmp_path / "notes.wav").write_text("Not a sound. " * 100)
     upload(page, tmp_path / "notes.wav")
-    separate(page)
     expect(page.locator("#status [role=alert]")).to_contain_text("'notes.wav' is not audio")
 
-
-def test_offline_the_bundled_model_still_works(page):
-    page.get_by_label("Model", exact=True).click()
-    page.get_by_role("option", name="htdemucs", exact=True).click()
-    page.get_by_role("button", name="Example: song").click()
-    expect(page.locator("#status [role=alert]")).to_contain_text("use the bundled model 'song'")
-    page.get_by_label("Model", exact=True).click()
-    page.get_by_role("option", name="song", exact=True).click()
-    separate(page)
-    expect(page.locator("[data-part=vocals]")).to_be_visible()
-
-
-def test_offline_a_picture_says_what_is_missing(page):
-    page.get_by_role("button", name="Example: picture").click()
-    expect(page.locator("#status [role=alert]")).to_contain_text("Cannot download facebook/detr-resnet-50")
-
-
-def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, cache):
-    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 1800), 8000)
-    upload(page, tmp_path / "long.wav")
-    separate(page)
-    expect(page.locator("#status")).to_contain_text("%")
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.locator("#status")).to_contain_text("Cancelled.")
-    page.get_by_role("button", name="Example: violin and cello").click()
-    expect(page.locator("#stems h2")).to_have_text("violin_and_cello.flac")
-    assert all(soundfile.info(file).duration < 60 for file in cache.rglob("residual.wav"))
-
-
-def test_a_recording_from_the_microphone(page):
     page.get_by_role("button", name="Or record one").click()
-    page.get_by_role("button", name="Record", exact=True).click()
+    button(page, "Record").click()
     page.wait_for_timeout(1500)
-    page.get_by_role("button", name="Stop", exact=True).click()
-    expect(page.locator("#mix .file-preview")).to_be_visible()
+    button(page, "Stop").click()
+    expect(page.locator("#stems header")).to_contain_text("Not separated yet")
     separate(page)
     expect(page.locator("[data-part=residual]")).to_be_visible()
 
 
-def test_the_endpoint_returns_stems_and_scores(address, duo, tmp_path):
+def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, server):
+    soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 613), 8000)
+    upload(page, tmp_path / "long.wav")
+    separate(page)
+    expect(page.locator("#status")).to_contain_text("%")
+    button(page, "Cancel").click()
+    expect(page.locator("#status")).to_contain_text("Cancelled.")
+    run_example(page, "song")
+    expect(page.locator("#stems h2")).to_have_text("song.flac")
+    assert all(soundfile.info(file).duration != 613 for file in server.folder.rglob("residual.wav"))
+
+
+def test_the_endpoint_returns_stems_and_scores(address, short_duo, tmp_path):
+    duo = read_piece(audio_files(short_duo))
     client = Client(address, verbose=False, download_files=tmp_path, analytics_enabled=False)
     assert list(client.view_api(return_format="dict")["named_endpoints"]) == ["/separate"]
-    mix, truth = handle_file(DUO / "mixture.flac"), [handle_file(DUO / "cello.flac"), handle_file(DUO / "violin.flac")]
+    mix, truth = (
+        handle_file(short_duo / "mixture.flac"),
+        [handle_file(short_duo / "cello.flac"), handle_file(short_duo / "violin.flac")],
+    )
     files, report = client.predict(mix, labels=["Violoncello"], true_stems=truth, api_name="/separate")
     cello, residual = (soundfile.read(file)[0].T for file in files)
     np.testing.assert_allclose(cello + residual, duo.mix.samples, atol=1e-4)

@@ -1,0 +1,3 @@
+element.addEventListener("click", ({ target }) => {
+  if (target.matches("button")) trigger("submit", { kind: target.dataset.kind, ending: target.value });
+});

@@ -1,0 +1,44 @@
+"""What a new visitor meets, on a phone and on a laptop: a finished result, and each mode one click away."""
+
+import pytest
+from browsing import button, heard, parts, run_example
+from playwright.sync_api import expect
+
+from sepdemo.evaluation.metrics import si_sdr
+
+# By card: the mode, the recording, and a stem that the result has.
+RESULTS = {
+    "song": ("none", "song.flac", "vocals"),
+    "labels": ("labels", "string_trio.flac", "violin_2"),
+    "score": ("score", "brass_quartet.flac", "horn"),
+    "picture": ("visual", "violin_and_cello.flac", "cello"),
+    "query": ("query", "wind_trio.flac", "target"),
+}
+
+
+@pytest.mark.parametrize("viewport", [{"width": 390, "height": 844}, {"width": 1280, "height": 720}], ids=str)
+def test_each_mode_takes_one_click_and_outlives_a_reload(page, viewport, trio):
+    for control in (button(page, "Play"), page.locator("#separate"), page.locator("[data-example]").first):
+        expect(control).to_be_in_viewport(ratio=1)
+    assert page.evaluate("document.documentElement.scrollWidth") == viewport["width"]
+    assert si_sdr(trio.stems["bassoon"], heard(page, "bassoon")) > 5
+    requested = page.evaluate("performance.getEntriesByType('resource').map((entry) => entry.name)")
+    assert any("/run/predict" in name for name in requested) and not [name for name in requested if "/queue/" in name]
+
+    for card, (mode, recording, stem) in RESULTS.items():  # each click is the first on a newly loaded page
+        run_example(page, card)
+        expect(page.locator("#stems h2")).to_have_text(recording)
+        expect(page.locator("#stems header")).to_contain_text(f"in mode {mode}")
+        expect(page.locator("#status")).to_be_in_viewport()
+        if mode == "query":
+            expect(page.locator("#alpha")).to_be_in_viewport(ratio=1)
+        if mode == "score":
+            expect(page.get_by_label("Player of Horn")).to_have_value("horn")
+        before = parts(page), heard(page, stem)
+        page.reload()
+        expect(page.locator("#stems h2")).to_have_text(recording)
+        expect(page.locator("#mix")).to_contain_text(recording.removesuffix(".flac"))
+        expect(page.locator(f"#mode [value={mode}]")).to_be_checked()
+        assert parts(page) == before[0] and (heard(page, stem) == before[1]).all()
+    page.locator("#alpha input[type=range]").fill("0.5")
+    expect(page.locator("#stems header")).to_contain_text("alpha 0.50")
