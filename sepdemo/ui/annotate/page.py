@@ -127,7 +127,7 @@ class AnnotatePage:
             )
         text = f"Imported {library.add(clip, found.annotations.values())} new of {len(found.annotations)} annotations."
         doubts = list(found.warnings)
-        if found.code_page and not any(found.code_page in doubt for doubt in doubts):
+        if found.code_page:
             doubts.append(f"It was read as {found.code_page}; if letters look wrong, save it as UTF-8.")
         return _Outcome(" ".join([text, *doubts]), "warning" if doubts else "note")
 

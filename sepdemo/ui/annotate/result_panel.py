@@ -27,7 +27,7 @@ class _Kept(NamedTuple):
     job: Job
     library: Library
     clip: str
-    served: ServedFiles
+    view: StemsView
 
 
 class ResultPanel:
@@ -43,13 +43,14 @@ class ResultPanel:
         self._roll.panel.edit(self._follow, None, [status, *self.outputs], **options)  # type: ignore[attr-defined]
 
     def show(self, tab: str | None, job: Job, library: Library, clip: str) -> Values:
-        return self._show(tab, _Kept(job, library, clip, ServedFiles(self._stems)))
+        view = StemsView(job, ServedFiles(self._stems))
+        return self._show(tab, _Kept(job, library, clip, view), view.finish(job))
 
-    def _show(self, tab: str | None, kept: _Kept) -> Values:
-        job, library, clip, served = kept
+    def _show(self, tab: str | None, kept: _Kept, stems: str) -> Values:
+        job, library, clip, _ = kept
         scores = scores_view(job.scores(bss=False), job.mode, bss=False)
         shown = {
-            self._stems: StemsView(job, served).finish(job),
+            self._stems: stems,
             self._roll.panel: self._roll.show(job, library.recording(clip), clip=clip),
             self._scores: scores + render("annotate/result_of.html", clip=clip),
         }
@@ -65,7 +66,7 @@ class ResultPanel:
             if (kept := self._kept.get(request.session_hash)) is None:
                 raise SepdemoError(GONE)
             job = kept.job.corrected(self._roll.correction(kept.job, event._data))
-            yield self._show(request.session_hash, kept._replace(job=job))
+            yield self._show(request.session_hash, kept._replace(job=job), kept.view.follow(job))
         except SepdemoError as error:
             yield {self._roll.panel: self._roll.failure(error)}
             return

@@ -3,7 +3,6 @@
 import re
 import zipfile
 
-import pytest
 import soundfile
 from browsing import button, download
 from conftest import EXAMPLES
@@ -11,11 +10,6 @@ from playwright.sync_api import expect
 
 DUO = EXAMPLES / "violin_and_cello"
 NOTE = "<img src=x> ${1} {{x}}"
-
-
-@pytest.fixture(scope="module")
-def environment():
-    return {}
 
 
 def annotate(page, *files):

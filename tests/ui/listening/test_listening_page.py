@@ -1,16 +1,10 @@
 """Listening tests in Chromium. The ratings that this enters are arbitrary, and thrown away."""
 
-import pytest
 from browsing import button, download, upload
 from conftest import EXAMPLES
 from playwright.sync_api import expect
 
 DUO = EXAMPLES / "violin_and_cello"
-
-
-@pytest.fixture(scope="module")
-def environment():
-    return {}
 
 
 def test_a_listening_test_is_blind_and_can_be_resumed(page, browser, address):
