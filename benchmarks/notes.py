@@ -66,10 +66,9 @@ def trios(root: Path, rng: np.random.Generator) -> Iterator[Case]:
 
 def generated(root: Path, rng: np.random.Generator) -> Iterator[Case]:
     for stems, notes in notated_pieces(rng, root, GENERATED_SECONDS):
-        truth = {name: samples[None] for name, samples in stems.items()}
         parts = read_midi(write_midi(notes, "", GENERATED_SECONDS), "")
         score = match_parts(ScoreFile("generated", tuple(parts), np.zeros(0)))
-        yield Case(Piece(Audio(np.sum(list(truth.values()), 0), RATE), truth, None), notes, distorted(score, rng))
+        yield Case(Piece(Audio(np.sum(list(stems.values()), 0), RATE), stems, None), notes, distorted(score, rng))
 
 
 def count_matches(truth: Sequence[Note], found: Sequence[Note]) -> np.ndarray:

@@ -35,7 +35,7 @@ def draw_example(rng: np.random.Generator, model: Separator, piece: NotatedPiece
     labels = tuple(piece.stems)
     if rng.random() < 0.15:  # someone is left in the residual
         labels = tuple(rng.permutation(labels).tolist()[1:])
-    analysis = Analysis(model, Audio(np.sum(list(piece.stems.values()), 0)[None], RATE))
+    analysis = Analysis(model, Audio(np.sum(list(piece.stems.values()), 0), RATE))
     hop, rows = model.grain / RATE, []
     for row in rows_of(analysis.note_frames(Condition(labels)), labels, analysis.tuning):
         onset, sounding = np.zeros((2, len(row.frames)), np.float32)

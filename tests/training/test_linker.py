@@ -10,7 +10,7 @@ from sepdemo.training.transcription import draw_example, fit_linker
 
 
 def test_a_new_linker_learns_where_a_pieces_notes_start(duo):
-    stems = {name: resample(samples, duo.mix.rate, RATE)[0, : 4 * RATE] for name, samples in duo.stems.items()}
+    stems = {name: resample(samples, duo.mix.rate, RATE)[:1, : 4 * RATE] for name, samples in duo.stems.items()}
     notes = list(sepdemo.separate((sum(stems.values()), RATE), labels=list(stems)).notes)
     rng = np.random.default_rng(0)
     torch.manual_seed(0)

@@ -17,7 +17,7 @@ from .sampler import Part
 
 
 class NotatedPiece(NamedTuple):
-    stems: dict[str, np.ndarray]  # (samples,) at RATE, by instrument
+    stems: dict[str, np.ndarray]  # (channels, samples) at RATE, by instrument
     notes: list[Note]
 
 
@@ -30,7 +30,8 @@ def notated_pieces(rng: np.random.Generator, root: Path, seconds: int) -> Iterat
         players, piece = _draw_players(rng, ensembles), NotatedPiece({}, [])
         if len({part.instrument for part, _ in players}) < 2:
             continue
-        recorded = studio.record(rng, np.stack([part.samples for part, _ in players]), tone_of(data)).players
+        dry = np.stack([part.samples for part, _ in players])
+        recorded = studio.record(rng, dry, tone_of(data), stereo=rng.random() < 0.4).players
         for (part, rows), samples in zip(players, recorded, strict=True):
             piece.stems[part.instrument] = piece.stems.get(part.instrument, 0) + samples
             times = ((rows[:, :2] - LEAD_IN) / RATE).clip(0, seconds).tolist()
