@@ -46,7 +46,7 @@ class SeparatePage:
         self._controls = [*clip.outputs, *hints.outputs]
         self._connect_runs(gallery)
         self._connect_recording(app)
-        self.scene.connect(self._status)
+        self.scene.connect(self._status, self._visits)
         self._slider.connect(self._status, self._panels.stems, self._panels.scores, self._visits)
         self._arrival.result()
 

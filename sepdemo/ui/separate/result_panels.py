@@ -34,11 +34,11 @@ class Drawn(NamedTuple):
 class ResultPanels:
     def __init__(self, status: gr.HTML) -> None:
         self._status = status
+        self.video = VideoPanel()
         self.slider = SliderPanel()
         self.stems = mixer_panel("stems", "shared/running.js", "separate/gestures.js")
         self.roll = PianoRoll("notes", player="stems")
         self.slider.lay_out_nearest()
-        self.video = VideoPanel()
         self.scores = panel("scores")
         self.outputs = [self.stems, self.roll.panel, self.scores, *self.slider.outputs, *self.video.outputs]
 

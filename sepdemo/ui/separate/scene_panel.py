@@ -19,6 +19,7 @@ from ..shared.events import HEAVY, INSTANT, PRIVATE, Values, shown_when
 from ..shared.lru_cache import LruCache
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, render
+from ..shared.visits import Visits
 from .controls import HintControls
 
 _MAX_PIXELS = 100_000_000  # of all visitors' pictures
@@ -46,8 +47,8 @@ class ScenePanel:
         self.inputs = [mix, hints.mode, hints.frames, self._pool, self._time, self.shown]
         self.outputs = [self._panel, self.shown, self._scrubber, self._time]
 
-    def connect(self, status: gr.HTML) -> None:
-        self._status = status
+    def connect(self, status: gr.HTML, visits: Visits) -> None:
+        self._status, self._visits = status, visits
         self._time.input(lambda: False, None, self._pool, **INSTANT)
         changes = [
             control.change for control in (self._mix, self._hints.mode, self._hints.frames, self._pool, self._time)
@@ -91,7 +92,7 @@ class ScenePanel:
         self._scenes.put(shown.key, shown, max(pixels, _MAX_PIXELS / 200))
         return {self.shown: shown.key, self._panel: _render(shown, player_stems)}
 
-    def _refresh(self, values: Values, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
+    def _refresh(self, values: Values, request: gr.Request, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
         if values[self._hints.mode] != "visual":
             return {self._panel: gr.skip()}
         try:
@@ -99,16 +100,18 @@ class ScenePanel:
         except SepdemoError as error:
             text = message(str(error), "error" if values[self._hints.frames] else "note")
             return {self._panel: text, self.shown: None, self._scrubber: gr.update(visible=False)}
-        return {self._panel: gr.skip()} if shown is self._scenes.get(values[self.shown]) else self.show(shown)
+        if shown is self._scenes.get(values[self.shown]):
+            return {self._panel: gr.skip()}
+        return self._visits.of(request).set_result(self.show(shown))
 
-    def _edit(self, key: str | None, event: gr.EventData) -> Values:
+    def _edit(self, key: str | None, event: gr.EventData, request: gr.Request) -> Values:
         try:
             if (shown := self._scenes.get(key)) is None:
                 raise SepdemoError("These pictures have left the server's memory. Upload them again.")
             shown = replace(shown, scene=_edited(shown.scene, event._data))
         except SepdemoError as error:
             return {self._status: message(str(error), "error")}
-        return self._remember(shown, ())
+        return self._visits.of(request).set_result(self._remember(shown, ()))
 
 
 def _render(shown: ShownScene, player_stems: Sequence[str | None]) -> str:

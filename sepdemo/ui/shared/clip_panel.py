@@ -28,7 +28,10 @@ class ClipPanel:
     def __init__(self) -> None:
         # A file box and not an audio box, which would refuse videos and files with a wrong extension.
         self.mix = gr.File(label="Your recording: audio or video", height=84, elem_id="mix")
-        self.track = gr.Dropdown([_DEFAULT_TRACK], value=0, label="Audio track", visible=False, elem_id="track")
+        # An event may still carry a track of the last file, which Gradio would refuse. Decoding checks the number.
+        self.track = gr.Dropdown(
+            [_DEFAULT_TRACK], value=0, allow_custom_value=True, label="Audio track", visible=False, elem_id="track"
+        )
         limits = settings()
         panel("limits", message(f"Up to {limits.max_minutes:g} minutes and {limits.max_upload_mb:,g} MB.", "aside"))
         with gr.Row(elem_classes="sep-sources"):

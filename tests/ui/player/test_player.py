@@ -31,7 +31,7 @@ def output(page):
 
 def recorded(page, like):
     """What the page has played, and the stretch of `like` (samples,) that it fits, without the fade at the start."""
-    played = output(page)[4000:]
+    played = output(page)[4000 : 3 * 44100]
     start = signal.correlate(like, played, "valid").argmax()
     return played, like[start : start + len(played)]
 
@@ -43,13 +43,14 @@ def pitch(samples, rate):
 def test_switching_and_loops_are_gapless_and_downloads_follow_mute_and_gain(page, trio):
     """The parts add up to the mix, so flipping between them and the mix must leave the sound as it is."""
     record(page)
+    button(page, "Solo Mix").evaluate("solo => (window.flipping = setInterval(() => solo.click(), 700))")
     button(page, "Play").click()
-    for seconds in (0.7, 1.4, 2.1, 2.8):
-        wait_until_past(page, seconds)
-        button(page, "Solo Mix").click()
+    page.wait_for_function("window.recorded.filter((block) => block[0]).length > 1200")
     played, mix = recorded(page, trio.mix.samples[0])
     np.testing.assert_allclose(played, mix, atol=5e-4)
+    page.evaluate("clearInterval(window.flipping)")
     pause(page)
+    page.keyboard.press("0")
 
     button(page, "Mute Flute").click()
     page.get_by_label("Gain of Bassoon").fill("-6")
@@ -62,11 +63,10 @@ def test_switching_and_loops_are_gapless_and_downloads_follow_mute_and_gain(page
     drag_across(page, page.locator("[data-part=mix] .sep-spectrogram"), 0.15, 0.25)
     page.evaluate("window.recorded.length = 0")
     button(page, "Play").click()
-    wait_until_past(page, 2)
-    page.wait_for_function("window.recorded.filter((block) => block[0]).length > 900")
+    page.wait_for_function("window.recorded.filter((block) => block[0]).length > 1200")
     loop = soundfile.read(download(page, button(page, "Download what you hear")))[0][:, 0]
     assert len(loop) == pytest.approx(44100, rel=0.05)
-    np.testing.assert_allclose(*recorded(page, np.tile(loop, 90)), atol=5e-4)
+    np.testing.assert_allclose(*recorded(page, np.tile(loop, 5)), atol=5e-4)
     pause(page)
 
     page.get_by_label("Change Clarinet to").select_option(label="Oboe")  # which makes the example the visitor's own

@@ -47,6 +47,9 @@ def test_a_picture_gives_its_players_and_its_boxes_can_be_edited(page):
     boxes.first.press("Delete")
     expect(boxes).to_have_count(1)
     expect(page.get_by_label("Instrument of player 1")).to_have_value("")
+    page.reload()
+    expect(boxes).to_contain_text(["Cello"])
+    expect(boxes).to_have_count(1)
     separate(page)
     expect(page.locator("#status")).to_contain_text("Separated cello.")
     assert parts(page) == ["mix", "cello", "residual"]
