@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import soundfile
-from conftest import tone
+from conftest import EXAMPLES, tone
 from gradio_client import handle_file
 from gradio_client.exceptions import AppError
 
@@ -47,3 +47,17 @@ def test_the_reply_is_files_and_a_report(server, violin):
 def test_bad_input_is_an_app_error(server, violin):
     with pytest.raises(AppError, match="Did you mean 'violin'"):
         server.client().predict(violin, labels=["violn"], api_name="/separate")
+
+
+def test_later_arguments_take_a_score_and_pins_and_return_notes(server, tmp_path):
+    folder, pins = EXAMPLES / "violin_and_cello", tmp_path / "pins.csv"
+    samples, rate = soundfile.read(folder / "mixture.flac")
+    soundfile.write(tmp_path / "duo.wav", samples[: 3 * rate, 0], rate)
+    pins.write_text("start,end,pitch,instrument\n0.5,1,60,cello\n")
+    mix, score, notes = map(handle_file, (tmp_path / "duo.wav", folder / "score.mid", pins))
+    settings = {"score": score, "notes": notes, "midi": True, "format": "flac", "track": 1}
+    files, report = server.client().predict(mix, **settings, api_name="/separate")
+    names = "violin.flac cello.flac residual.flac notes.mid notes.csv notes.jams"
+    assert [Path(file).name for file in files] == names.split() and report["mode"] == "score"
+    pinned = {"start": 0.5, "end": 1, "pitch": 60, "instrument": "cello", "confidence": 1, "source": "person"}
+    assert pinned in report["notes"] and any(note["source"] == "score" for note in report["notes"])

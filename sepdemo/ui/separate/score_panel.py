@@ -24,10 +24,10 @@ _MENU = {
 class ScorePanel:
     def __init__(self, name: str = "score") -> None:
         """`name` starts the ids of its elements."""
-        self.file = gr.File(label="Score: MIDI or MusicXML", height=150, elem_id=f"{name}-file")
+        self.file = gr.File(label="Score: MIDI or MusicXML", height=110, elem_id=f"{name}-file")
         self._parts = panel(f"{name}-parts", _shown(""), ["separate/score_parts.js"], html_template="${value.html}")
         self.inputs: set[gr.blocks.Block] = {self.file, self._parts}
-        self.file.change(self._show, self.file, self._parts, trigger_mode="always_last", **PRIVATE)
+        self.file.change(self._show, self.inputs, self._parts, trigger_mode="always_last", **PRIVATE)
 
     def score(self, values: Values) -> Score | None:
         """The score with its parts matched as the menus show, if there is a file."""
@@ -47,16 +47,17 @@ class ScorePanel:
             raise SepdemoError("There is no score yet. Add one as MIDI or MusicXML.")
         return score_hints(score)
 
-    def _show(self, file: str | None) -> dict[str, object]:
-        if not file:
-            return _shown("")
+    def _show(self, values: Values) -> dict[str, object]:
+        """Choices that were made for this very file stay, as after a reload."""
         try:
             with work_slot():
-                score = _read(file)
+                score = self.score(values)
         except SepdemoError as error:
             return _shown(message(str(error), "error"))
+        if score is None:
+            return _shown("")
         html = render("separate/score_parts.html", score=score, menu=_MENU)
-        return _shown(html) | {"key": _key(file), "players": list(score.players)}
+        return _shown(html) | {"key": _key(values[self.file]), "players": list(score.players)}
 
 
 def _shown(html: str) -> dict[str, object]:
