@@ -57,6 +57,7 @@ class Data(Record):
     midi: tuple[Annotated[str, Field(pattern=r"^[^/]")], ...] = ()  # patterns of MIDI files in the data folder
     soundfonts: tuple[str, ...] = ()
     kits: tuple[str, ...] = ()  # patterns of folders of drum hits
+    music: tuple[str, ...] = ()  # patterns of finished recordings that have no singer
     scores: dict[str, PositiveInt] = {}
 
 

@@ -7,7 +7,7 @@ from torch.nn import functional as F
 RATE, WINDOW, HOP = 32000, 2560, 640
 BINS = WINDOW // 2
 BANDS = 256
-FEATURES = 10
+FEATURES, STEREO_FEATURES = 10, 3
 
 _WIDTHS = torch.cat([torch.ones(BANDS // 2), 1.0277 ** torch.arange(BANDS // 2)])
 _BAND_OF_BIN = torch.bucketize(torch.arange(BINS) + 0.5, _WIDTHS.cumsum(0)).clamp(max=BANDS - 1)
@@ -75,3 +75,23 @@ def features(spectrum: Tensor) -> Tensor:
         phases += [real / magnitude, imaginary / magnitude]
     relatives = level[:, _RELATIVES.to(level.device)].unbind(1)
     return torch.stack([level, 2 * (level - level.mean(0)), *relatives, *phases], -1)
+
+
+def mid_and_side(left_and_right: Tensor) -> tuple[Tensor, Tensor]:
+    """A spectrum (2, frames, bins) as its mid and side, and the right channel's polarity, which is 1 or -1.
+
+    If the channels mostly cancel, one is turned over, so that what they share is always in the mid.
+    """
+    left, right = left_and_right
+    polarity = torch.where((left.real * right.real + left.imag * right.imag).sum() < 0, -1.0, 1.0)
+    return torch.stack([left + polarity * right, left - polarity * right]) / 2, polarity
+
+
+def stereo_features(spectrum: Tensor) -> Tensor:
+    """The complex mid and side (2, frames, BINS) to (frames, BANDS, STEREO_FEATURES), which are zero for mono.
+
+    They are the side's part of the power, the balance between left and right, and the phase between them.
+    """
+    powers, cross = power_of(spectrum), 2 * spectrum[0] * spectrum[1].conj()
+    whole = powers.sum(0) + 1e-5 * powers.mean() + 1e-12
+    return torch.stack([2 * powers[1], pool(cross.real), pool(cross.imag)], -1) / whole[..., None]

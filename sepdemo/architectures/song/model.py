@@ -21,21 +21,30 @@ class Song(Separator):
     grain = bands.HOP
     chunk_grains, overlap = 319, 0.25
 
-    def __init__(self, *, frames: int, widths: list[int], depth: int) -> None:
+    def __init__(self, *, frames: int, widths: list[int], depth: int, stereo: bool = False, kit: bool = False) -> None:
         """`frames` is the length of a training example. The network itself takes any even number."""
         super().__init__()
         if frames < 2 or frames % 2:
             raise ValueError("frames must be even")
-        self.frames = frames
-        self.network = BandNetwork(len(SONG), widths, depth)
+        self.frames, self._stereo = frames, stereo
+        self.network = BandNetwork(len(SONG), widths, depth, stereo, kit)
+
+    def inherit(self, earlier: Separator) -> None:
+        """Either model may lack the weights of `stereo` and `kit`."""
+        own, optional = self.state_dict(), ("network.stereo_in", "network.side_out", "network.kit_latents")
+        weights = {key: weight for key, weight in earlier.state_dict().items() if key in own or key not in optional}
+        self.load_state_dict({key: own[key] for key in optional if key in own} | weights)
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         hidden = ("encoder", "core", "decoder", "down.1", "down.2", "up.1", "up.2", "frame_in")
         return (p for name, p in self.network.named_parameters() if name.startswith(hidden) and p.ndim > 1)
 
     def extract_features(self, chunk: Tensor) -> Cells:
-        cells = self.network(bands.features(_spectrum(chunk))[None])
-        return Cells(cells.logits.half(), cells.timbre.half(), cells.ensemble)  # a whole clip's are kept
+        spectrum = _spectrum(chunk)
+        image = bands.stereo_features(bands.mid_and_side(spectrum)[0])[None] if self._is_stereo(chunk) else None
+        logits, timbre, ensemble, side = self.network(bands.features(spectrum)[None], image)
+        # Halved, because a whole clip's are kept.
+        return Cells(logits.half(), timbre.half(), ensemble, None if side is None else side.half())
 
     def summary(self, features: Cells, chunk: Tensor) -> Tensor:
         """Each stem's part of the power and of the quieter cells, and the network's own odds of chamber music."""
@@ -53,9 +62,17 @@ class Song(Separator):
 
     def separate(self, features: Cells, plan: Plan, chunk: Tensor, rate: int) -> Tensor:
         spectrum = self._mix_spectrum(chunk, rate)
+        band, wanted = bands.band_of(spectrum.hertz), [SONG.index(name) for name in plan.stems]
         shares = features.logits[0].float().permute(2, 0, 1).softmax(0)
-        band = bands.band_of(spectrum.hertz)
-        return torch.stack([spectrum.masked(shares[SONG.index(name)][:, band]) for name in plan.stems])
+        if features.side is None:
+            return torch.stack([spectrum.masked(shares[stem][:, band]) for stem in wanted])
+        side_shares = features.side_logits()[0].float().permute(2, 0, 1).softmax(0)
+        (mid, side), polarity = bands.mid_and_side(spectrum.values)
+        stems = []
+        for stem in wanted:
+            centre, wings = mid * shares[stem][:, band], side * side_shares[stem][:, band]
+            stems.append(spectrum.signal(torch.stack([centre + wings, polarity * (centre - wings)])))
+        return torch.stack(stems)
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
         return self.network.encode(torch.cat([bands.power_of(_spectrum(chunk)).sum(0) for chunk in chunks]))
@@ -74,6 +91,9 @@ class Song(Separator):
             return spectrum.masked(mask.gather(1, band.expand(len(mask), -1)))
 
         return decode
+
+    def _is_stereo(self, chunk: Tensor) -> bool:
+        return self._stereo and len(chunk) == 2
 
     def _mix_spectrum(self, chunk: Tensor, rate: int) -> Spectrum:
         return Spectrum(chunk, rate, chunk.shape[-1] // self.chunk_grains)

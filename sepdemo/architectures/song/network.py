@@ -11,8 +11,9 @@ from torch.nn import functional as F
 
 from ..base import LATENT
 from ..layers import GridBlock
-from .bands import BANDS, FEATURES, levels
+from .bands import BANDS, FEATURES, STEREO_FEATURES, levels
 
+KIT = ("kick", "snare", "hi-hat", "cymbal", "tom")
 _TIMBRE = 8
 _STRIDES = ((2, 2), (1, 2), (1, 2))  # in frames and bands, down to each level
 
@@ -23,10 +24,19 @@ class Cells(NamedTuple):
     logits: Tensor  # (batch, frames, BANDS, stems)
     timbre: Tensor  # (batch, frames, BANDS, _TIMBRE): tells apart the sounds within one stem
     ensemble: Tensor  # (batch,): logit that this is chamber music and no song
+    side: Tensor | None = None  # (batch, frames / 2, BANDS / 2, stems): how the side channel's logits differ
+
+    def side_logits(self) -> Tensor:
+        """Shaped like `logits`."""
+        if self.side is None:
+            return self.logits
+        return self.logits + self.side.repeat_interleave(2, 1).repeat_interleave(2, 2)
 
 
 class BandNetwork(nn.Module):
-    def __init__(self, stems: int, widths: list[int], depth: int) -> None:
+    """With `stereo`, it hears the stereo image and masks the side apart. With `kit`, each of KIT has a latent."""
+
+    def __init__(self, stems: int, widths: list[int], depth: int, stereo: bool = False, kit: bool = False) -> None:
         super().__init__()
         if len(widths) != len(_STRIDES):
             raise ValueError(f"widths must have {len(_STRIDES)} numbers")
@@ -48,13 +58,24 @@ class BandNetwork(nn.Module):
         self.latent_out = nn.Sequential(nn.LayerNorm(128), nn.Linear(128, 128), nn.SiLU(), nn.Linear(128, LATENT))
         self.class_latents = nn.Parameter(torch.randn(stems, LATENT) / LATENT**0.5)
         self.query_out = nn.Sequential(nn.Linear(LATENT, 96), nn.SiLU(), nn.Linear(96, stems * (_TIMBRE + 1)))
+        self.kit_latents = nn.Parameter(torch.randn(len(KIT), LATENT) / LATENT**0.5) if kit else None
+        # These start at zero, so that a network that gains them goes on as before.
+        self.stereo_in = nn.Parameter(torch.zeros(4 * STEREO_FEATURES, widths[0])) if stereo else None
+        self.side_out = nn.Parameter(torch.zeros(widths[0], stems)) if stereo else None
 
-    def forward(self, features: Tensor) -> Cells:
-        """The trunk, from (batch, an even number of frames, BANDS, FEATURES)."""
+    def named_latents(self) -> Tensor:
+        """Unit latents of the stems, and then of the drums in KIT if it knows them: (names, LATENT)."""
+        kit = [] if self.kit_latents is None else [self.kit_latents]
+        return F.normalize(torch.cat([self.class_latents, *kit]), dim=-1)
+
+    def forward(self, features: Tensor, image: Tensor | None = None) -> Cells:
+        """The trunk, from (batch, an even number of frames, BANDS, FEATURES), and any stereo features likewise."""
         grid, skips = features, []
         for level, stride in enumerate(_STRIDES):
             grid = self.down[level](_fold(grid, *stride))
             grid = grid + self.places[level].to(grid.dtype)
+            if level == 0 and image is not None and self.stereo_in is not None:
+                grid = grid + _fold(image, *stride) @ self.stereo_in
             if level < len(self.encoder):
                 grid = self.encoder[level](grid)
                 skips.append(grid)
@@ -62,8 +83,10 @@ class BandNetwork(nn.Module):
         ensemble = self.ensemble_out(grid.mean(1).unflatten(1, (4, -1)).mean(2).flatten(1))[:, 0].float()
         for level in reversed(range(len(self.decoder))):
             grid = self.decoder[level](_unfold(self.up[level + 1](grid), *_STRIDES[level + 1]) + skips[level])
-        cells = _unfold(self.up[0](self.norm(grid)), *_STRIDES[0])
-        return Cells(cells[..., : self.stems], cells[..., self.stems :], ensemble)
+        grid = self.norm(grid)
+        cells = _unfold(self.up[0](grid), *_STRIDES[0])
+        side = None if image is None or self.side_out is None else grid @ self.side_out
+        return Cells(cells[..., : self.stems], cells[..., self.stems :], ensemble, side)
 
     def encode(self, power: Tensor) -> Tensor:
         """The query encoder: sounds (..., frames, BANDS) to unit latents (..., LATENT). Loud frames count most."""

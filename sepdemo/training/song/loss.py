@@ -17,32 +17,36 @@ _FRAME_STRIDE = 3  # the latent head learns from one frame in so many
 def song_losses(
     network: BandNetwork, batch: Batch, noise: Tensor, score_masks: Callable[..., dict[str, Tensor]]
 ) -> dict[str, Tensor]:
-    """Named losses. `noise` (batch, SOUNDS, LATENT + 2) is uniform in 0 to 1."""
-    cells = network(batch.features)
+    """Named losses. `noise` (batch, SOUNDS, LATENT + 1) is uniform in 0 to 1."""
+    cells = network(batch.features, batch.image if batch.power.shape[1] == 2 else None)
     with torch.autocast(noise.device.type, enabled=False):
-        logits = cells.logits.permute(0, 3, 1, 2).float().contiguous()
+        channels = [cells.logits, cells.side_logits()][: batch.power.shape[1]]
+        logits = torch.stack(channels, 1).permute(0, 4, 1, 2, 3).float().contiguous()
         timbre = cells.timbre[:, ::_FRAME_STRIDE].flatten(1, 2).mT.float()
         return {
             **score_masks(batch, logits),
             "ensemble": F.binary_cross_entropy_with_logits(cells.ensemble, batch.ensemble),
             **_query_losses(
-                network, batch, logits.detach()[:, :, ::_FRAME_STRIDE].flatten(2).softmax(1), timbre, noise
+                network, batch, logits.detach()[:, :, 0, ::_FRAME_STRIDE].flatten(2).softmax(1), timbre, noise
             ),
         }
 
 
 def mask_losses(batch: Batch, logits: Tensor) -> dict[str, Tensor]:
-    """Negative SNR in dB with a floor, and an error that counts the quiet bands, which are heard but hold no energy."""
-    masks = (batch.members[..., None, None] * logits.softmax(1)[:, None]).sum(2)
-    power = batch.power[:, None]
+    """Negative SNR in dB with a floor, and an error that counts the quiet bands, which are heard but hold no energy.
+
+    `logits` is (batch, stems, channels, frames, BANDS).
+    """
+    masks = (batch.members[..., None, None] * logits.flatten(2, 3).softmax(1)[:, None]).sum(2)
+    power, ideal = batch.power.flatten(1, 2)[:, None], batch.ideal.flatten(2, 3)
     used = batch.members.amax(2)
     # |mask * mix - stem|², expanded so that no complex number or inverse transform is needed.
-    error = (power * masks * (masks - 2 * batch.ideal)).mean((2, 3)) + batch.target_power
+    error = (power * masks * (masks - 2 * ideal)).mean((2, 3)) + batch.target_power
     floor = _FLOOR * power.mean((2, 3)) + 1e-12
     snr = 10 * torch.log10((error.clamp(min=0) + floor) / (batch.target_power + floor))
     counted = used * torch.where(batch.target_power > 0, 1, 0.35)  # silence is easy to win by a wide margin
     weight = (power + 1e-12).sqrt().sqrt()
-    quiet = (weight * (masks - batch.ideal.clamp(0, 1)).square()).mean((2, 3)) / weight.mean((2, 3))
+    quiet = (weight * (masks - ideal.clamp(0, 1)).square()).mean((2, 3)) / weight.mean((2, 3))
     return {"snr": (snr * counted).sum() / counted.sum(), "quiet": (quiet * used).sum() / used.sum()}
 
 
@@ -51,27 +55,24 @@ def _query_losses(
 ) -> dict[str, Tensor]:
     """Trains the query encoder and the latent head.
 
-    A sound's own latent should select that sound, a stem's mean latent the whole stem, and a latent between two a blend
-    of both.
+    Each latent should select what `queries.py` says that it asks for, and a latent between two a blend of both.
     """
-    audible = (batch.sound_stem >= 0).float()
-    stems = batch.sound_stem.clamp(min=0)
-    centres = F.normalize(network.class_latents, dim=-1)
-    latents = network.encode(batch.sound_power[:, :, : batch.power.shape[1] // 2 + 1])
-    misclassified = F.cross_entropy(8 * (latents @ centres.T).mT, stems, reduction="none")
-    off_centre = 1 - (latents.detach() * centres[stems]).sum(-1)
+    sounds, names = batch.sounds, network.named_latents()
+    audible, named = (sounds.name >= 0).float(), names[sounds.name.clamp(min=0)]
+    latents = network.encode(sounds.power)
+    stems = F.normalize(network.class_latents, dim=-1)
+    misclassified = F.cross_entropy(8 * (latents @ stems.T).mT, sounds.stem, reduction="none")
+    off_centre = 1 - (latents.detach() * named).sum(-1)  # moves the name to its sounds, and leaves those spread out
+    heard = audible * (sounds.power.amax((2, 3)) > 0)
 
-    own = noise[..., :1] > 0.35
-    queries, alpha = blend_with_neighbours(torch.where(own, latents, centres[stems].detach()), noise[..., 1:])
-    asked = (
-        torch.where(own[..., None], batch.sound_ideal, batch.stem_ideal)[:, :, ::_FRAME_STRIDE].flatten(2).clamp(0, 1)
-    )
+    queries, alpha = blend_with_neighbours(torch.where(sounds.by_name[..., None], named, latents), noise)
+    asked = sounds.ideal[:, :, ::_FRAME_STRIDE].flatten(2).clamp(0, 1)
     wanted = (1 - alpha) * asked + alpha * asked.roll(1, 1)
     counted = audible * torch.where(alpha[..., 0] > 0, audible.roll(1, 1), 1)
-    power = batch.power[:, None, ::_FRAME_STRIDE].flatten(2)
+    power = batch.power[:, :1, ::_FRAME_STRIDE].flatten(2)
     error = (power * (network.match(shares, timbre, queries) - wanted).square()).mean(-1)
     size = (power * wanted.square()).mean(-1) + _FLOOR * power.mean(-1) + 1e-12
     return {
-        "latent": ((misclassified + off_centre) * audible).sum() / (audible.sum() + 1e-3),
+        "latent": ((misclassified + off_centre) * heard).sum() / (heard.sum() + 1e-3),
         "query": (10 * torch.log10(error / size + 0.1) * counted).sum() / (counted.sum() + 1e-3),
     }

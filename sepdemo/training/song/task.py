@@ -16,24 +16,28 @@ from ..atlas import Sound
 from ..compilation import compiled
 from ..precision import mixed_precision
 from ..recipe import Recipe
+from ..synthesis.corpus import load_rooms
 from ..synthesis.material import load_songs, tone_of
 from ..task import Task
-from .batches import LEAD_IN, SOUNDS, Batch, SongMixer, clip_length, draw_batch
+from .batches import Batch, clip_length, draw_batch
 from .loss import mask_losses, song_losses
+from .mixer import LEAD_IN, SongMixer
+from .queries import SOUNDS
 
 _SONGS_ON_THE_MAP = 200
 
 
 def song_task(model: Song, recipe: Recipe, root: Path) -> Task:
     data, schedule, length = recipe.data, recipe.schedule, clip_length(model.frames)
-    rendered, network = LEAD_IN + length, model.network
+    rendered, network = LEAD_IN + 2 * length, model.network
     songs = load_songs(root, data, rendered)
-    mixer = SongMixer(np.random.default_rng(recipe.seed), length, tone_of(recipe.data))
+    rooms = load_rooms(root, bands.RATE) if data.rooms else []
+    mixer = SongMixer(np.random.default_rng(recipe.seed), length, tone_of(data), data.stereo, rooms)
     score_masks = compiled(schedule.fast, mask_losses, *network.encoder, *network.decoder)
 
     def draw(rng: np.random.Generator, stage: int) -> tuple[Batch, Tensor]:
-        batch = draw_batch(rng, songs, mixer, schedule.batch)
-        return batch, torch.from_numpy(rng.random((schedule.batch, SOUNDS, LATENT + 2), np.float32))
+        batch = draw_batch(rng, songs, mixer, schedule.batch, kit=network.kit_latents is not None)
+        return batch, torch.from_numpy(rng.random((schedule.batch, SOUNDS, LATENT + 1), np.float32))
 
     def losses(batch: Batch, noise: Tensor) -> dict[str, Tensor]:
         with mixed_precision(model.device, schedule.fast):
@@ -42,7 +46,7 @@ def song_task(model: Song, recipe: Recipe, root: Path) -> Task:
     def sounds(rng: np.random.Generator) -> Iterator[Sound]:
         for _ in range(_SONGS_ON_THE_MAP):
             for stem, tracks in songs.draw(rng).items():
-                for kind, source, track in tracks if stem in SONG else ():
-                    yield Sound(stem, kind, source, Audio(track[None], bands.RATE))
+                for track in tracks if stem in SONG else ():
+                    yield Sound(stem, track.kind, track.source, Audio(track.samples[None], bands.RATE))
 
     return Task(draw, losses, sounds)

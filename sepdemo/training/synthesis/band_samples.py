@@ -70,11 +70,11 @@ def load_stems(root: Path, folder: str) -> list[Sample]:
     if folder in ("songs", "karaoke"):  # any other names its tracks in its own way
         warn_of_unknown_stems((StemFile(*entry[:2]) for entry in entries), SONG)
         entries = [entry for entry in entries if entry[1] in (*SONG, ACCOMPANIMENT)]
-    return _load_files(folder, entries)
+    return load_files(folder, entries)
 
 
 def load_singing(root: Path) -> list[Sample]:
-    return _load_files("singing", [(file, "vocals", file.stem, 0) for file in audio_files(root / "phrases" / "vocals")])
+    return load_files("singing", [(file, "vocals", file.stem, 0) for file in audio_files(root / "phrases" / "vocals")])
 
 
 def load_notes(root: Path) -> list[Sample]:
@@ -84,7 +84,7 @@ def load_notes(root: Path) -> list[Sample]:
         for file, name, player, pitch in note_files(root)
         if name in kinds
     ]
-    return _load_files("band-notes", entries)
+    return load_files("band-notes", entries)
 
 
 def load_hits(root: Path, kits: Iterable[str]) -> list[Sample]:
@@ -100,7 +100,7 @@ def load_hits(root: Path, kits: Iterable[str]) -> list[Sample]:
         if kind := next((kind for kind, pattern in DRUM_KINDS.items() if re.search(pattern, words)), None):
             drums[kind, kit].append((file, kind, kit, 0))
     entries = [entry for hits in drums.values() for entry in hits[:: max(1, len(hits) // _HITS_OF_A_KIND)]]
-    return _load_files("hits", entries)
+    return load_files("hits", entries)
 
 
 def load_soundfont(font: Path) -> list[Sample]:
@@ -120,10 +120,10 @@ def load_soundfont(font: Path) -> list[Sample]:
                 group = f"kit {program - DRUMS + 1}" if program >= DRUMS else f"program {program + 1}"
                 yield _trimmed(Sample(kind, f"{font.stem} {group}", pitch * (program < DRUMS), RATE, samples))
 
-    return _cached("band-soundfont", (fingerprint([font]), notes), render())
+    return cached_samples("band-soundfont", (fingerprint([font]), notes), render())
 
 
-def _load_files(name: str, entries: list[tuple[Path, str, str, int]]) -> list[Sample]:
+def load_files(name: str, entries: list[tuple[Path, str, str, int]]) -> list[Sample]:
     def decode() -> Iterator[Sample]:
         for file, kind, group, pitch in tqdm(entries, f"Preparing {name}"):
             samples, rate = read_audio(file, track=StemFile(file, kind).track)
@@ -131,7 +131,7 @@ def _load_files(name: str, entries: list[tuple[Path, str, str, int]]) -> list[Sa
             if mono.any():
                 yield _trimmed(Sample(kind, group, pitch, min(rate, RATE), mono))
 
-    return _cached(name, fingerprint(entry[0] for entry in entries), decode()) if entries else []
+    return cached_samples(name, fingerprint(entry[0] for entry in entries), decode()) if entries else []
 
 
 def _trimmed(sample: Sample) -> Sample:
@@ -144,7 +144,7 @@ def _trimmed(sample: Sample) -> Sample:
     return sample._replace(samples=samples * PEAK)
 
 
-def _cached(name: str, key: object, samples: Iterable[Sample]) -> list[Sample]:
+def cached_samples(name: str, key: object, samples: Iterable[Sample]) -> list[Sample]:
     def save(path: Path) -> None:
         made = [sample._replace(samples=np.rint(sample.samples).astype(np.int16)) for sample in samples]
         fields = json.dumps([sample[:-1] for sample in made])

@@ -44,10 +44,10 @@ def load_stems(root: Path) -> list[Recording]:
     return load_tracked("tracked-stems", [(file, stem_name(file.stem), folder, None) for folder, file in files])
 
 
-def load_rooms(root: Path) -> list[np.ndarray]:
+def load_rooms(root: Path, at_rate: int = RATE) -> list[np.ndarray]:
     """`rooms/train/*`: impulse responses (channels, samples) that start at the direct sound."""
     responses = (read_audio(file) for file in audio_files(root / "rooms" / "train"))
-    return [resample(samples[:2], rate, RATE) for samples, rate in responses]
+    return [resample(samples[:2], rate, at_rate) for samples, rate in responses]
 
 
 def walk(parent: Path) -> Iterator[tuple[str, Path]]:

@@ -11,6 +11,7 @@ from .effects import Tone
 from .ensembles import Ensembles
 from .midi_scores import load_midi_scores
 from .passages import Passages
+from .productions import load_productions
 from .roster import Roster
 from .scores import load_scores
 from .songs import Material, Songs
@@ -35,7 +36,7 @@ def load_songs(root: Path, data: Data, length: int) -> Songs:
         band_samples.load_stems(root, "karaoke"),
         band_samples.load_singing(root),
     )
-    return Songs(Material(*stems, instruments, ensembles), data.kinds, length)
+    return Songs(Material(*stems, instruments, ensembles, load_productions(root, data)), data.kinds, length)
 
 
 def tone_of(data: Data) -> Tone:

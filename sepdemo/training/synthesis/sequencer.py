@@ -10,6 +10,7 @@ import numpy as np
 
 from ...architectures.song.bands import RATE
 from ..sampling import pick
+from .amplifier import amplify
 from .band_samples import DRUM_KINDS, PEAK, Sample
 
 _CHORDS = ((0, 4, 7), (2, 5, 9), (4, 7, 11), (5, 9, 12), (7, 11, 14), (9, 12, 16))  # of a major key
@@ -33,6 +34,7 @@ class Track(NamedTuple):
     kind: str
     source: str
     samples: np.ndarray  # float32 (samples,) at RATE
+    side: np.ndarray | None = None  # of a stereo recording, of which `samples` is the mid
 
 
 class Groove(NamedTuple):
@@ -59,16 +61,16 @@ class Sequencer:
         return Groove(times, np.repeat(progression, pick(rng, (4, 8, 16, 16)), 0)[:count] + key)
 
     def drums(self, rng: np.random.Generator, groove: Groove) -> list[Track]:
-        """Up to three tracks: the kick, the cymbals, and the drums in between."""
-        tracks: dict[str, Track] = {}
+        """A track for each drum that takes part."""
+        tracks = []
         loose = rng.uniform(0, 0.008) * RATE
         speed = 2 ** rng.normal(0, 0.13)
         for kind, (chance, gain) in _PLAYED.items():
             if kind not in self._players or rng.random() > chance:
                 continue
             hits = self._player(rng, kind)
-            name = {"cymbal": "hi-hat", "tom": "snare", "percussion": "snare"}.get(kind)
-            track = tracks.setdefault(name or kind, Track(kind, hits[0].group, np.zeros(self.length, np.float32)))
+            track = Track(kind, hits[0].group, np.zeros(self.length, np.float32))
+            tracks.append(track)
             chances = np.resize(pick(rng, _GROOVES[kind], (3, 1, 1)[: len(_GROOVES[kind])]), len(groove.times))
             pattern = np.resize(rng.random(pick(rng, (8, 16, 32))), len(chances)) < chances
             usual = pick(rng, hits)
@@ -79,7 +81,7 @@ class Sequencer:
                 accent = gain * rng.uniform(0.75, 1) * (1 if index % 2 == 0 else 0.55)
                 start = groove.times[index] + rng.normal(0, loose)
                 _add(track.samples, hit, start, 0.4 * ring, 0.6 * ring, speed * rng.uniform(0.99, 1.01), accent)
-        return list(tracks.values())
+        return tracks
 
     def bass(self, rng: np.random.Generator, groove: Groove) -> list[Track]:
         if "bass" not in self._players:
@@ -115,8 +117,7 @@ class Sequencer:
         strum = RATE * rng.uniform(0.002, 0.015) * (kind == "guitar")
         track = self._line(rng, groove, kind, spacing, pitches, strum, 3 if style == "arpeggio" else 1)
         if rng.random() < (0.9 if style == "fifths" else 0.3 if kind == "guitar" else 0.05):  # an overdriven amplifier
-            drive = np.float32(10 ** rng.uniform(0.3, 1.5) / (np.abs(track.samples).max() + 1e-6))
-            return [track._replace(samples=np.tanh(drive * track.samples))]
+            return [track._replace(samples=amplify(rng, track.samples, 10 ** rng.uniform(0.3, 1.5)))]
         return [track]
 
     def _player(self, rng: np.random.Generator, kind: str) -> list[Sample]:

@@ -11,11 +11,14 @@ from ...core.instruments import CHAMBER, SONG
 from ...evaluation.pieces import ACCOMPANIMENT
 from ..sampling import KindSampler, pick
 from . import recordings
+from .amplifier import amplify
 from .band_samples import PEAK, Sample
 from .ensembles import Ensembles
+from .productions import Productions
 from .sequencer import Sequencer, Track, excerpt
 
 PITCHED = "pitched"  # bass or other, as a chamber ensemble is
+_RESTING = 0.01  # of full scale: a track below this holds only bleed and hiss
 Arrangement = dict[str, list[Track]]  # the tracks of each stem, or of ACCOMPANIMENT or PITCHED
 
 
@@ -25,6 +28,7 @@ class Material(NamedTuple):
     singing: list[Sample]
     instruments: list[Sample]  # single notes and hits
     ensembles: Ensembles | None
+    productions: Productions = Productions()
 
 
 class Songs:
@@ -35,7 +39,9 @@ class Songs:
         self._sequencer = Sequencer(material.instruments, length)
         self._songs = _group_by("group", material.songs)
         self._karaoke = _group_by("group", material.karaoke)
-        self._stems = _group_by("kind", material.songs)
+        self._productions = more = material.productions
+        self._multitracks = _group_by("group", more.multitracks)
+        self._stems = _group_by("kind", [*material.songs, *more.stems])
         karaoke = _group_by("kind", material.karaoke)
         self._backings = karaoke[ACCOMPANIMENT]
         singers = ((karaoke["vocals"], 5), (material.singing, 3), (self._stems["vocals"], 1.5))
@@ -44,6 +50,8 @@ class Songs:
             "band": material.songs or material.instruments,
             "in_time": self._songs,
             "karaoke": self._backings,
+            "multitrack": self._multitracks,
+            "finished": more.music,
             "ensemble": self._ensembles,
         }
         self._kinds = KindSampler(kinds, possible)
@@ -62,6 +70,8 @@ class Songs:
                 song[name] = tracks or ([self._any_excerpt(rng, self._stems[name])] if self._stems[name] else [])
         if "other" in song and rng.random() < 0.55:
             song["other"] += play.backing(rng, groove)
+        if self._productions.phrases and rng.random() < 0.35:
+            song["other"] = [*song.get("other", []), self._phrase(rng)]
         if self._ensembles and rng.random() < 0.15:  # a fiddle or a saxophone, which is so like a voice
             song["other"] = song.get("other", []) + self._chamber(rng)[:1]
         return song
@@ -72,6 +82,26 @@ class Songs:
         if rng.random() < 0.6:
             song["vocals"] = self._singer(rng)
         return {name: tracks for name, tracks in song.items() if name in SONG and rng.random() < 0.93}
+
+    def multitrack(self, rng: np.random.Generator) -> Arrangement:
+        """One real song, track by track, often with another singer."""
+        tracks = pick(rng, list(self._multitracks.values()))
+        place, song = self._place(rng, tracks[0]), defaultdict(list)
+        for sample in tracks:
+            stem, _, kind = sample.kind.partition("_")
+            kind = kind.rstrip("0123456789").removesuffix("s") if kind.startswith(("tom", "guitar")) else kind
+            if (track := excerpt(sample._replace(kind=kind or stem), *place, self.length)).samples.std() > _RESTING:
+                song[stem].append(track)
+        if rng.random() < 0.6:
+            song["vocals"] = self._singer(rng)
+        return {name: tracks for name, tracks in song.items() if rng.random() < 0.93}
+
+    def finished(self, rng: np.random.Generator) -> Arrangement:
+        """A finished stereo instrumental, mostly with a singer."""
+        mid, side = pick(rng, self._productions.music)
+        place = self._place(rng, mid)
+        backing = excerpt(mid, *place, self.length)._replace(side=excerpt(side, *place, self.length).samples)
+        return {ACCOMPANIMENT: [backing], "vocals": self._singer(rng) if rng.random() < 0.9 else []}
 
     def karaoke(self, rng: np.random.Generator) -> Arrangement:
         """A finished accompaniment with its own singer, with another, or with none."""
@@ -92,16 +122,27 @@ class Songs:
         samples = (Sample("soloist", part.instrument, 0, recordings.RATE, PEAK / 3 * part.samples) for part in parts)
         return [excerpt(sample, 0, 1, self.length) for sample in samples]
 
+    def _phrase(self, rng: np.random.Generator) -> Track:
+        """A real pianist or guitarist. An electric guitar was recorded without an amplifier, and gets one."""
+        kind = pick(rng, sorted({sample.kind for sample in self._productions.phrases}))
+        track = self._any_excerpt(rng, [sample for sample in self._productions.phrases if sample.kind == kind])
+        if kind == "electric_guitar":
+            return Track("guitar", track.source, amplify(rng, track.samples, 10 ** rng.uniform(-0.3, 1.6)))
+        return track
+
     def _singer(self, rng: np.random.Generator) -> list[Track]:
         if not self._singers:
             return []
         sample = pick(rng, pick(rng, self._singers, (weight for _, weight in self._singers))[0])
         position, speed = self._place(rng, sample)
         lead = excerpt(sample, position, speed, self.length)
-        if rng.random() < 0.15:  # a double, a harmony or an echo
+        if rng.random() < 0.2:  # a double, a harmony or an echo
             interval = pick(rng, (0.08, -0.08, 0, 3, 4, -5))
             lag = rng.uniform(0.01, 0.3)
             second = excerpt(sample, position - lag, speed * 2 ** (interval / 12), self.length)
+            if interval >= 3 and rng.random() < 0.6:  # by another singer, so that a query can tell the two apart
+                second = self._any_excerpt(rng, pick(rng, self._singers)[0])
+                return [lead, second._replace(samples=np.float32(rng.uniform(0.4, 1)) * second.samples)]
             lead.samples[:] += rng.uniform(0.2, 0.8) * second.samples
         return [lead]
 

@@ -5,8 +5,14 @@ import torch
 from conftest import read_log, run_training, tone
 
 import sepdemo
+from sepdemo.architectures import build
 from sepdemo.architectures.song import bands
-from sepdemo.training.song.batches import LEAD_IN, SongMixer, clip_length, draw_batch
+from sepdemo.audio.clip import Audio
+from sepdemo.conditioning import Condition
+from sepdemo.separation.engine import Analysis
+from sepdemo.training.song.batches import clip_length, draw_batch
+from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer
+from sepdemo.training.song.queries import NAMES, draw_queries
 from sepdemo.training.synthesis import band_samples
 from sepdemo.training.synthesis.effects import Tone
 from sepdemo.training.synthesis.songs import Material, Songs
@@ -16,9 +22,9 @@ name = "tiny"
 description = "A test."
 terms = "None."
 architecture = "song"
-model = { frames = 16, widths = [8, 8, 8], depth = 1 }
+model = { frames = 16, widths = [8, 8, 8], depth = 1, stereo = true, kit = true }
 schedule = { steps = 90, batch = 2, learning_rate = 1e-2, warm_up = 5, checkpoint_every = 30 }
-data = { kinds = { band = 4, in_time = 1, karaoke = 1 } }
+data = { kinds = { band = 4, in_time = 1, karaoke = 1, multitrack = 1 }, stereo = 0.5 }
 loss = { snr = 1, quiet = 15, ensemble = 0.5, latent = 0.3, query = 0.15 }
 """
 
@@ -32,6 +38,7 @@ def data(tmp_path_factory):
     files |= {"karaoke/train/two/vocals": stems["vocals"], "karaoke/train/two/accompaniment": stems["other"]}
     files |= {"notes/bass/someone_33_1": tone(55), "notes/piano/someone_69_1": tone(440)}
     files |= {f"hits/{drum}/kit_1": hit for drum in ("kdruml", "snare", "hihatclosed", "whistle")}
+    files |= {"multitracks/train/four/drums_snare": stems["drums"], "phrases/electric_guitar/someone_1": tone(220, 2)}
     for path, signal in files.items():
         (root / path).parent.mkdir(parents=True, exist_ok=True)
         soundfile.write(root / f"{path}.wav", signal, 16000)
@@ -60,12 +67,51 @@ def test_every_stem_is_in_one_target_and_the_targets_make_the_mix(data):
     assert sorted(hit.kind for hit in hits) == ["hi-hat", "kick", "snare"]
     stems = (band_samples.load_stems(data, folder) for folder in ("songs", "karaoke"))
     material = Material(*stems, [], hits + band_samples.load_notes(data), None)
-    songs = Songs(material, {"band": 2, "in_time": 1, "karaoke": 1}, LEAD_IN + length)
-    batch = draw_batch(rng, songs, SongMixer(rng, length, Tone(3, 2)), 24)
+    songs = Songs(material, {"band": 2, "in_time": 1, "karaoke": 1}, LEAD_IN + 2 * length)
+    batch = draw_batch(rng, songs, SongMixer(rng, length, Tone(3, 2), stereo=0.5), 24)
     assert (batch.members.sum(1) == 1).all()
     assert set(batch.members.sum(2).flatten().tolist()) == {0, 1, 3}
     heard = batch.power > 1e-4
+    assert 4 < heard[:, 1].any((1, 2)).sum() < 20
     np.testing.assert_allclose(batch.ideal.sum(1)[heard], 1, atol=0.01)
+
+
+def track_of(stem, kind, hertz):
+    samples = tone(hertz, 0.3, rate=bands.RATE, harmonics=1)
+    return MixedTrack(stem, kind, bands.spectrum_of(torch.from_numpy(samples))[None], samples, torch.ones(bands.BANDS))
+
+
+def test_a_drum_is_asked_for_only_where_the_kit_is_known_drum_by_drum():
+    kick, snare, overheads = track_of("drums", "kick", 100), track_of("drums", "snare", 900), track_of("drums", "", 50)
+    rng, at = np.random.default_rng(0), bands.band_of(torch.tensor([100.0, 900.0]))
+
+    def answers(tracks):
+        """What each name brings of the kick and of the snare."""
+        drawn = [draw_queries(rng, tracks, [], kit=True) for _ in range(40)]
+        return {
+            NAMES[name]: ideal[0, at].round().tolist()
+            for sound in drawn
+            for name, ideal in zip(sound.name[sound.by_name], sound.ideal[sound.by_name], strict=True)
+        }
+
+    known = answers([kick, snare])
+    assert [known[name] for name in ("kick", "snare", "tom", "drums")] == [[1, 0], [0, 1], [0, 0], [1, 1]]
+    assert answers([kick, snare, overheads]).keys() == {"vocals", "drums", "bass", "other"}
+
+
+@torch.no_grad()
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_a_network_that_gains_stereo_starts_where_it_was(polarity):
+    sizes = {"frames": 16, "widths": [8, 8, 8], "depth": 1}
+    earlier, grown = build("song", sizes).eval(), build("song", sizes | {"stereo": True, "kit": True}).eval()
+    grown.inherit(earlier)
+    mix = Audio(np.stack([tone(440) + tone(700), polarity * tone(440)]), 16000)
+    before, after = (Analysis(model, mix).separate(Condition())[0] for model in (earlier, grown))
+    np.testing.assert_allclose(after["vocals"], before["vocals"], atol=1e-4)
+    grown.network.side_out.normal_()
+    changed = Analysis(grown, mix).separate(Condition())[0]
+    assert np.abs(changed["vocals"] - before["vocals"]).max() > 1e-3
+    np.testing.assert_allclose(sum(changed.values()), mix.samples, atol=1e-4)
 
 
 @pytest.mark.parametrize("hertz", [50, 1000, 9000, 15000])
