@@ -20,6 +20,7 @@ from ..conditioning.atlas import Atlas
 from ..core.distributed import ProcessGroup, device
 from ..core.errors import SepdemoError
 from ..evaluation.scoring import evaluate
+from ..evaluation.stem_files import is_piece
 from ..vision.instrument_photos import InstrumentPhotos
 from ..zoo.card import Card, Score, Training
 from .atlas import draw_atlas
@@ -131,7 +132,7 @@ def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -
     if not modes and recipe.dev and (data / "photos" / "dev").is_dir():
         modes, pictures = ["visual"], InstrumentPhotos(data / "photos" / "dev")
     for (name, pattern), mode in itertools.product(recipe.dev.items(), modes):
-        pieces = sorted(folder for folder in data.glob(pattern) if folder.is_dir())
+        pieces = sorted(filter(is_piece, data.glob(pattern)))
         mean = evaluate(model, pieces, mode, pictures=pictures, bss=False, baselines=False)["mean"]["si_sdr"]
         if mean is not None:
             scores.append(Score(data=name, mode=mode, si_sdr=round(mean, 2)))
