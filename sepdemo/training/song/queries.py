@@ -49,8 +49,8 @@ def draw_queries(
             heard = heard + rng.uniform(0, 0.3) * heard.sum() / (power.sum() + 1e-12) * power
         target = sum((track.spectrum[0] for track in wanted), 0 * mid)
         ideal = bands.pool(target.real * mid.real + target.imag * mid.imag) / (power + 1e-12)
-        indices = SONG.index("drums" if name in KIT else name), NAMES.index(name)
-        return Sound(heard, ideal, *torch.tensor(indices), torch.tensor(not played_by))
+        stem_index, name_index = torch.tensor([SONG.index("drums" if name in KIT else name), NAMES.index(name)])
+        return Sound(heard, ideal, stem_index, name_index, torch.tensor(not played_by))
 
     def name_of(track: MixedTrack) -> str:
         return track.kind if kit and track.kind in KIT else track.stem

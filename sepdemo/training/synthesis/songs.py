@@ -160,7 +160,7 @@ class Songs:
         return rng.uniform(-0.3, max(0, len(sample.samples) / sample.rate - speed * self.length / RATE) + 0.3), speed
 
 
-def _group_by(field: str, samples: list[Sample]) -> dict[str, list[Sample]]:
+def _group_by(field: str, samples: Sequence[Sample]) -> dict[str, list[Sample]]:
     groups = defaultdict(list)
     for sample in samples:
         groups[getattr(sample, field)].append(sample)
