@@ -147,7 +147,7 @@ def test_a_changed_recipe_does_not_resume(data, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("batch = 2", "batch = 0", "schedule.batch"),
+        ("batch = 4", "batch = 0", "schedule.batch"),
         ("batch = 2", "batch = 2, bach = 2", "schedule.bach"),
         ('"tiny"', "tiny", "line 2"),
         ('"tiny"', '"../tiny"', "name"),

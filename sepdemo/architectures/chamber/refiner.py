@@ -70,7 +70,7 @@ class Refiner(nn.Module):
             torch.complex(*exchanged(taps).chunk(2)), (mix, below, above, before, after), strict=True
         ):
             stems = torch.addcmul(stems, tap[:, None], source)
-        if offsets is None:
+        if polarity is None or offsets is None:
             return stems
         balance, in_phase, quadrature = exchanged((steering * offsets).sum(1))
         across, (left, right) = torch.complex(-in_phase, quadrature) * polarity, mix
