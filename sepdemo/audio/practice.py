@@ -40,7 +40,8 @@ def stretched(audio: Audio, speed: float, semitones: float) -> Audio:
         piece = np.pad(to_stereo(samples[:, max(0, first) : last]), ((0, 0), (max(0, -first), max(0, last - length))))
         place = round(start / speed)
         wanted = min(round((start + step) / speed) + fade, out.shape[1]) - place
-        sound = stretch.process(np.ascontiguousarray(piece, np.float32))[:, round(margin / speed) :][:, :wanted]
+        whole = np.asarray(stretch.process(np.ascontiguousarray(piece, np.float32)))
+        sound = whole[:, round(margin / speed) :][:, :wanted]
         if start:  # two passes differ in phase, so the fade keeps the power and not the amplitude
             angles = np.linspace(0, np.pi / 2, min(fade, wanted))
             out[:, place : place + len(angles)] *= np.cos(angles)

@@ -37,7 +37,7 @@ class CompareControls:
         kinds = [("Every mode of one model", "modes"), ("Systems that I pick", "systems")]
         self._kind = gr.Radio(kinds, value="modes", label="What to compare")
         with gr.Column() as one_model:
-            models = [("Automatic", AUTO), *(card.name for card in cards)]
+            models = [("Automatic", AUTO), *((card.name, card.name) for card in cards)]
             self._model = gr.Dropdown(models, value=AUTO, label="Model to compare")
         self._pairs = system_choices(with_score=True)
         with gr.Column(visible=False) as picked:

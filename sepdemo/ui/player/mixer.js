@@ -18,6 +18,11 @@ const within = (value, low, high) => Math.min(Math.max(value, low), high);
 const notify = (text) => (one(".sep-notice").textContent = text);
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${(Math.floor((seconds % 60) * 10) / 10).toFixed(1).padStart(4, "0")}`;
 
+function setText(node, text) {
+  if (!node.firstChild) node.textContent = text;
+  else if (node.firstChild.data !== text) node.firstChild.data = text;
+}
+
 function gainOf({ dataset: { part } }) {
   const { solo, muted, decibels } = choices;
   const sounds = solo.size ? solo.has(part) : part !== "mix" && !muted.has(part);
@@ -99,13 +104,18 @@ function follow() {
   const { position, playing, loop, format } = transport;
   const [mixer, seek] = [one(".sep-mixer"), one(".sep-seek")];
   const [start, end] = drag?.loop ?? loop ?? [0, 0];
-  for (const [name, value] of Object.entries({ position, start, end })) mixer.style.setProperty(`--${name}`, value / format.length);
-  mixer.dataset.playing = playing;
-  one(".sep-play").textContent = playing ? "Pause" : "Play";
-  one(".sep-loop").ariaPressed = Boolean(loop);
-  seek.value = position / format.rate;
-  seek.ariaValueText = clock(position / format.rate);
-  one(".sep-clock").textContent = `${seek.ariaValueText} / ${clock(format.length / format.rate)}`;
+  for (const [name, value] of Object.entries({ start, end })) mixer.style.setProperty(`--${name}`, value / format.length);
+  // This runs for every frame, so it moves only what needs no layout, and writes text only when it changes.
+  const { from, span } = choices.window;
+  const transform = `translateX(${(100 * (position / format.length - from)) / span}%)`;
+  for (const playhead of all(".sep-playhead")) playhead.style.transform = transform;
+  setText(one(".sep-play"), playing ? "Pause" : "Play");
+  const time = clock(position / format.rate);
+  if (!playing || time !== seek.ariaValueText || one(".sep-loop").ariaPressed !== String(Boolean(loop))) {
+    one(".sep-loop").ariaPressed = Boolean(loop);
+    Object.assign(seek, { value: position / format.rate, ariaValueText: time });
+  }
+  setText(one(".sep-clock"), `${time} / ${clock(format.length / format.rate)}`);
   element.dispatchEvent(new Event("sep-clock", { bubbles: true }));
   if (playing) frame = requestAnimationFrame(follow);
 }

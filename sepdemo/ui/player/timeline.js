@@ -14,6 +14,7 @@ function setWindow(from, span) {
   from = within(from, 0, 1 - span);
   choices.window = { from, span };
   drawAxis();
+  if (!transport.playing) requestAnimationFrame(follow);
 }
 
 // `anchor` is the place in the recording that stays where it is.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import gradio as gr
 
@@ -65,7 +66,14 @@ class HintControls:
             info = "Averages this many passes, each with another delay. It is slower, and helps waveform models most."
             self._shifts = gr.Slider(1, MAX_SHIFTS, 1, step=1, label="Shifts", info=info)
         self._named = [self.labels, self.query.name, self.towards.name]
-        self.inputs = [self.model, self.mode, self.labels, *self.query.inputs, *self.towards.inputs, self._refine]
+        self.inputs: list[Any] = [
+            self.model,
+            self.mode,
+            self.labels,
+            *self.query.inputs,
+            *self.towards.inputs,
+            self._refine,
+        ]
         self.inputs += [self._combine, self._wiener, self._shifts, *self.counts.controls, self.frames]
         self.inputs += self.score.inputs
         self.dependent = [self.model, *self._named]

@@ -4,8 +4,8 @@ element.addEventListener("sep-clock", () => {
   const bar = one(".sep-span");
   if (!bar) return;
   const { loop, format } = transport;
-  bar.hidden = !loop || loop[1] - loop[0] === format.length;
-  if (loop) bar.firstElementChild.textContent = loop.map((position) => clock(position / format.rate)).join(" to ");
+  bar.toggleAttribute("hidden", !loop || loop[1] - loop[0] === format.length);
+  if (loop) setText(bar.firstElementChild, loop.map((position) => clock(position / format.rate)).join(" to "));
 });
 
 element.addEventListener("click", ({ target }) => {

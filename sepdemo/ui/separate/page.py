@@ -62,7 +62,7 @@ class SeparatePage:
         ]
         inputs = {*inputs, self._slider.alpha, *self.scene.inputs}
         # By default a press would be dropped while the last run is still scoring.
-        last = {"trigger_mode": "always_last"}
+        last: dict[str, Any] = {"trigger_mode": "always_last"}
         options = {**last, "show_progress_on": self._status, **HEAVY, **PRIVATE}
         runs = [start.success(self._separate, inputs, self._outputs, **options) for start in starts]
         runs[-1].then(None, js=_EXAMPLE_SHOWN, **PRIVATE)
@@ -79,7 +79,7 @@ class SeparatePage:
         name = self._name = gr.Textbox(visible=False)  # of the earlier visit on the way in, and of this one after
         loaded = app.load(self._restore, name, [name, *self._outputs, *self._controls], js=EARLIER_VISIT, **INSTANT)
         loaded.then(None, name, js=SAVE_VISIT, **PRIVATE)
-        last = {"trigger_mode": "always_last"}
+        last: dict[str, Any] = {"trigger_mode": "always_last"}
         gr.on(clip.changes, self._remember_clip, set(clip.inputs), **last, **INSTANT)
         clip.mix.change(self._drop_stale_hints, clip.mix, self._hints.outputs, **last, **INSTANT)
         options = {"concurrency_limit": 2, "show_progress": "hidden", **last, **PRIVATE}

@@ -48,17 +48,18 @@ class ClipPanel:
             )
             build = gr.Button("Make the recording from these", size="sm")
             problem = panel("clip-status")
-        self.inputs = self.outputs = [self.mix, self.stems, self._matches, self.track]
+        self.inputs: list[Any] = [self.mix, self.stems, self._matches, self.track]
+        self.outputs = self.inputs
         # True stems and the choice of track go with their mix, or the next one would be judged by them.
         self.mix.clear(lambda: (None, _track_choices(None)), None, [self.stems, self.track], **INSTANT)
         self.mix.upload(_track_choices, self.mix, self.track, **INSTANT)
         replaced = [self.mix, self.stems, self.track]
         microphone.stop_recording(lambda file: (file, None, _track_choices(None)), microphone, replaced, **INSTANT)
         given: set[gr.blocks.Block] = {self.stems, self._matches}
-        last = {"trigger_mode": "always_last", **INSTANT}
+        last: dict[str, Any] = {"trigger_mode": "always_last", **INSTANT}
         gr.on([self.stems.change, solos.expand], self._show_stem_files, given, [self._matches, problem], **last)
         build.click(self._mix_solos, given, [self.mix, self.track, problem], **HEAVY, **PRIVATE)
-        self.changes = [control.change for control in self.inputs]
+        self.changes = [self.mix.change, self.stems.change, self._matches.change, self.track.change]
 
     def source(self, values: Values) -> Source | None:
         """The recording and its track, from an event's values or from a `state`."""

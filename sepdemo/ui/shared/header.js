@@ -1,9 +1,10 @@
-// Gives each page its own address, `?page=NAME`, so that Back, a reload and a shared link all lead to it.
+// Gives each page its own address, `?tab=NAME`, so that Back, a reload and a shared link all lead to it.
+// Gradio keeps the name `page` for itself.
 
 const links = [...element.querySelectorAll("[data-page]")];
 
 function showPage() {
-  const wanted = new URLSearchParams(location.search).get("page");
+  const wanted = new URLSearchParams(location.search).get("tab");
   const { page } = (links.find(({ dataset }) => dataset.page === wanted) ?? links[0]).dataset;
   if (page === document.documentElement.dataset.page) return;
   document.documentElement.dataset.page = page;
@@ -18,7 +19,7 @@ element.addEventListener("click", (event) => {
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
   const address = new URL(location);
-  link === links[0] ? address.searchParams.delete("page") : address.searchParams.set("page", link.dataset.page);
+  link === links[0] ? address.searchParams.delete("tab") : address.searchParams.set("tab", link.dataset.page);
   if (address.href !== location.href) history.pushState(null, "", address);
   // A Space shows the app in a frame, and copies this to the address that the visitor sees.
   if (parent !== window && location.hostname.endsWith(".hf.space")) {
@@ -27,5 +28,6 @@ element.addEventListener("click", (event) => {
   showPage();
 });
 
+document.documentElement.toggleAttribute("data-rating", Boolean(new URLSearchParams(location.search).get("test")));
 addEventListener("popstate", showPage);
 showPage();

@@ -81,7 +81,7 @@ def test_a_song_gives_karaoke_and_splits_further_and_its_true_stems_leave_with_i
     button(page, "Play karaoke").click()
     assert sounding(page) == ["drums", "bass", "other", "residual"]
     page.get_by_role("tab", name="Compare").click()
-    expect(page).to_have_url(re.compile(r"\?page=compare$"))
+    expect(page).to_have_url(re.compile(r"\?tab=compare$"))
     expect(page.locator("#compare")).to_be_visible()
     page.go_back()
     expect(button(page, "Play")).to_be_visible()  # leaving the page has paused it
