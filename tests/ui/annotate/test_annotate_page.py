@@ -8,6 +8,8 @@ from browsing import button, download
 from conftest import EXAMPLES
 from playwright.sync_api import expect
 
+from sepdemo.audio.encode import write_audio
+
 DUO = EXAMPLES / "violin_and_cello"
 NOTE = "<img src=x> ${1} {{x}}"
 
@@ -31,8 +33,11 @@ def region(page, name):
     return page.locator(".sep-lanes").get_by_role("button", name=re.compile(name))
 
 
-def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_them(page, server, browser):
-    annotate(page, DUO / "mixture.flac", EXAMPLES / "wind_trio" / "mixture.flac")
+def test_regions_steer_the_stems_and_outlive_the_server_but_no_one_else_sees_them(
+    page, server, browser, trio, tmp_path
+):
+    short = write_audio(tmp_path / "trio.wav", trio.mix.samples[:, : 2 * trio.mix.rate], trio.mix.rate)
+    annotate(page, DUO / "mixture.flac", short)
     expect(page.locator("#annotator .sep-count")).to_have_text("Clip 1 of 2, 0 done")
     drag(page, page.locator(".sep-canvas"), 0.1, 0.4)
     page.keyboard.type("Violin")

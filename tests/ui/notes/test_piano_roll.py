@@ -1,5 +1,6 @@
 """The piano roll in Chromium."""
 
+import json
 import zipfile
 
 import numpy as np
@@ -35,7 +36,7 @@ def listen(page, stem, pitch, rate):
     solo.click()
     page.evaluate("recorded.length = 0")
     page.wait_for_function(f"recorded.length * 128 > {0.8 * rate}")
-    samples = np.array(page.evaluate(f"recorded.flat().slice(-{round(0.6 * rate)})"))
+    samples = np.array(json.loads(page.evaluate(f"JSON.stringify(recorded.flat().slice(-{round(0.6 * rate)}))")))
     solo.click()
     return power_at(samples, rate, pitch)
 
@@ -47,8 +48,7 @@ def players_of(note, file):
 def test_a_moved_note_is_heard_in_both_stems_and_is_in_the_midi_after_a_reload(page, duo, tmp_path):
     rate, roll = duo.mix.rate, page.locator("#notes")
     canvas, said, chosen = (roll.locator(each) for each in ("canvas", ".sep-said", ".sep-roll-chosen"))
-    page.add_init_script(path=ROOT / "tests" / "record_output.js")
-    page.reload()
+    page.evaluate((ROOT / "tests" / "record_output.js").read_text() + ";0")
     upload(page, write_audio(tmp_path / "duo.wav", duo.mix.samples[:, : SECONDS * rate], rate))
     separate(page)
     expect(page.locator("#stems h2")).to_have_text("duo.wav")
