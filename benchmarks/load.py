@@ -57,14 +57,14 @@ def on_the_page(address: str, mix: Path) -> list[str]:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.set_default_timeout(_PATIENCE)
         page.goto(address)
-        page.get_by_label("Query: by example").check()
-        page.get_by_role("button", name="Example: song", exact=True).click()  # which fills in both queries
-        expect(page.locator("#stems h2")).to_have_text("song.flac", timeout=_PATIENCE)
-        page.locator("#mix").get_by_label("Clear").click()
         page.locator("#mix input[type=file]").set_input_files(mix)
         page.locator("#mix .file-preview").wait_for()
+        page.get_by_label("Query: by example").check()
+        for end, name in (("Query", "Vocals"), ("Towards", "Drums")):
+            page.get_by_label(f"{end}: a known sound").fill(name)
+            page.get_by_role("option", name=name, exact=True).click()
         page.locator("#separate").click()
-        expect(page.locator("#stems h2")).to_have_text(mix.name, timeout=_PATIENCE)
+        expect(page.locator("#stems")).to_contain_text("alpha 0.00", timeout=_PATIENCE)
         page.locator("#alpha input[type=range]").fill("0.5")
         expect(page.locator("#stems")).to_contain_text("alpha 0.50", timeout=_PATIENCE)
         files = []

@@ -44,12 +44,13 @@ class Server:
 
     def start(self):
         self.process = subprocess.Popen(self._command, cwd=self.folder, env=self._environment)
-        for _ in range(600):
+        for _ in range(3000):
             assert self.process.poll() is None, "The app stopped."
             try:
                 return urllib.request.urlopen(self.address, timeout=90).close()
             except OSError:
                 time.sleep(0.2)
+        raise TimeoutError("The app did not start.")
 
     def kill(self):
         """Ends the app and its children, such as a ZeroGPU worker."""

@@ -148,7 +148,7 @@ def test_a_changed_recipe_does_not_resume(data, tmp_path, capsys):
     ("old", "new", "cause"),
     [
         ("batch = 4", "batch = 0", "schedule.batch"),
-        ("batch = 2", "batch = 2, bach = 2", "schedule.bach"),
+        ("batch = 4", "batch = 4, bach = 2", "schedule.bach"),
         ('"tiny"', "tiny", "line 2"),
         ('"tiny"', '"../tiny"', "name"),
         ("frames = 16", "frames = 20", "multiple of 16"),
