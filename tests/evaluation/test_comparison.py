@@ -20,7 +20,8 @@ from sepdemo.evaluation import diagnostics, exports
 from sepdemo.evaluation.comparison import Results, SystemResults
 from sepdemo.evaluation.metrics import si_sdr
 from sepdemo.evaluation.pieces import guess_stem, read_piece
-from sepdemo.ui.player.mixer import _mix_down, mixer_panel
+from sepdemo.ui.player.downloads import make_download
+from sepdemo.ui.player.mixer import mixer_panel
 
 LOW, HIGH = tone(200, 2)[None], tone(900, 2)[None]
 
@@ -87,10 +88,10 @@ def test_any_clip_can_be_previewed_and_saved_as_mp3(tmp_path, rate, channels):
 
 def test_a_download_is_only_of_files_that_the_player_was_given(tmp_path):
     other = write_audio(tmp_path / "private.wav", LOW, 16000)
-    request = {"together": True, "format": "wav", "span": None, "tracks": [{"file": str(other), "gain": 1}]}
+    request = {"recording": "duo", "title": "mix", "format": "wav", "tracks": [{"file": str(other), "gain": 1}]}
     for change, cause in (({}, "left the server"), ({"format": "../x"}, "not possible"), ({"tracks": []}, "muted")):
         with pytest.raises(SepdemoError, match=cause):
-            _mix_down(mixer_panel("test"), request | change)
+            make_download(mixer_panel("test"), request | change)
     assert list(tmp_path.iterdir()) == [other]
 
 
