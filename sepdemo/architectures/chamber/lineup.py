@@ -16,13 +16,20 @@ _WORTH_MENTIONING = 0.15  # the probability of another reading
 class Lineup:
     """The probability of every line-up. Players are indices of the network's classes, the last being any other sound.
 
-    `named` (classes,) is how sure a hint is of each class, or None if there is no hint.
+    `named` (classes,) is how sure a hint is of each class, or None if there is no hint. `pictured` is how many
+    players a picture shows. A misread one must not count beside its true self, so the line-up is then no larger than
+    that, or than it is by ear.
     """
 
-    def __init__(self, network: LineupNetwork, features: Sequence[ChunkFeatures], named: Tensor | None = None) -> None:
+    def __init__(
+        self, network: LineupNetwork, features: Sequence[ChunkFeatures], named: Tensor | None = None, pictured: int = 0
+    ) -> None:
         prior = None if named is None else (named * _ODDS_IF_NAMED + (1 - named) * _ODDS_IF_NOT_NAMED).log()
         evidence = gather_evidence(features, prior)
         scores, doubled = network(evidence)
+        if pictured:
+            sizes = LINEUPS.to(scores.device).sum(-1)
+            scores = scores.masked_fill(sizes > sizes[scores.argmax()].clamp(min=pictured), -torch.inf)
         every_class = torch.eye(network.instrument.num_embeddings, device=scores.device)[evidence.classes]
         self._lineups = LINEUPS.to(scores.device) @ every_class  # (lineups, classes)
         self._probabilities = (scores if prior is None else scores + self._lineups @ prior).softmax(-1)

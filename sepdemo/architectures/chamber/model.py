@@ -171,7 +171,8 @@ class Chamber(Separator):
             return Lineup(self.lineup_network, features)
         trust = _TRUST_IN_PICTURES if condition.player_probabilities else 1
         named = [trust * max(hint.get(name, 0.0) for hint in hints) for name in self.sources]
-        return Lineup(self.lineup_network, features, torch.tensor([*named, 0.0], device=self.device))
+        pictured = len(condition.player_probabilities)
+        return Lineup(self.lineup_network, features, torch.tensor([*named, 0.0], device=self.device), pictured)
 
     def _assign(self, notes: Notes, plan: Plan) -> Assignment:
         instruments, counts = set(map(instrument_of, plan.stems)), player_counts(plan.stems)

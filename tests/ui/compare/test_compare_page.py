@@ -96,7 +96,7 @@ def test_every_published_model_runs_and_a_failure_loses_nothing(page, short_duo)
     page.get_by_role("tab", name="Compare").click()
     page.get_by_label("Systems that I pick").check()
     cards = [card for card in sepdemo.models() if card["training"] and card["published"]]
-    for title in [f"{card['name']}, {card['modes'][0]}" for card in cards] + ["song, visual"]:
+    for title in [f"{card['name']}, {card['modes'][0]}" for card in cards]:
         page.get_by_label("Systems", exact=True).fill(title)
         page.get_by_role("option", name=title, exact=True).click()
     for name in ("Cello", "Bass"):
@@ -106,5 +106,8 @@ def test_every_published_model_runs_and_a_failure_loses_nothing(page, short_duo)
     expect(page.locator("#compare-frames .file-preview")).to_be_visible()
     upload(page, short_duo / "mixture.flac")
     page.locator("#compare").click()
-    expect(page.locator("#compare-status")).to_contain_text("Compared 11 of 12 systems.", timeout=240_000)
-    expect(page.locator("#comparison")).to_contain_text("song, visual did not run.")
+    expect(page.locator("#compare-status")).to_contain_text("Compared 11 of 11 systems.", timeout=240_000)
+    page.get_by_label("Who plays").press("Backspace")  # takes away the only stem that the song models know
+    page.locator("#compare").click()
+    expect(page.locator("#compare-status")).to_contain_text("Compared 9 of 11 systems.", timeout=240_000)
+    expect(page.locator("#comparison")).to_contain_text("cunet, labels did not run.")

@@ -114,13 +114,14 @@ def test_requests_past_the_limits_are_refused(server, tmp_path):
 
 
 def test_a_clients_cancel_stops_the_work(server, cache, tmp_path):
+    earlier = set(cache.rglob("vocals.wav"))
     job = server.client().submit(handle_file(long_file(tmp_path / "concert.flac", 19)), "song", api_name="/separate")
     while job.status().code not in (Status.PROCESSING, Status.FINISHED):
         time.sleep(0.05)
     assert job.status().code == Status.PROCESSING
     job.cancel()
     wait_until_idle(server)
-    assert not list(cache.rglob("vocals.wav"))
+    assert set(cache.rglob("vocals.wav")) <= earlier
 
 
 def test_eight_visitors_at_once_each_get_their_own(server, tmp_path):

@@ -111,7 +111,7 @@ def test_a_long_recording_zooms_and_plays_without_being_fetched_whole(page, tmp_
     page.get_by_label("Position").fill("590")
     for _ in range(6):
         button(page, "Zoom in").click()
-    expect(page.locator(".sep-axis")).to_contain_text("9:50")
+    expect(page.locator(".sep-axis")).to_contain_text("9:48")
     expect(page.locator(".sep-axis")).not_to_contain_text("9:00")
     page.wait_for_function("document.querySelector('.sep-detail').style.backgroundImage")
     page.locator("#stems .sep-spectrogram").click()

@@ -40,7 +40,7 @@ def test_counts_number_the_players_follow_corrections_and_work_in_compare(page, 
     expect(page.locator("#status")).to_contain_text("Separated violin, cello, drums.")
     expect(page.get_by_label("Cello", exact=True)).to_be_checked()
     expect(count(page, "Violin", 1)).to_be_checked()
-    page.get_by_label("Add a player").select_option(label="Cello")
+    page.get_by_label("Add a player", exact=True).select_option(label="Cello")
     expect(page.locator("#status")).to_contain_text("Separated violin, cello 1, cello 2, drums.")
     expect(count(page, "Cello", 2)).to_be_checked()
 
