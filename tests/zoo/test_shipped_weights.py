@@ -13,7 +13,7 @@ from sepdemo.evaluation.pieces import read_piece
 
 
 @pytest.mark.parametrize(
-    ("name", "least"), [("violin_and_cello", 16), ("wind_trio", 10), ("brass_quartet", 4), ("song", 2.8)]
+    ("name", "least"), [("violin_and_cello", 16), ("wind_trio", 10), ("brass_quartet", 7), ("song", 2.8)]
 )
 def test_labels_separate_the_examples(name, least):
     piece = read_piece(audio_files(EXAMPLES / name))
