@@ -1,11 +1,11 @@
-"""The Models page: the leaderboard, quality against speed, and every card."""
+"""The Models page: the leaderboard, quality against speed, what each hint buys, and every card."""
 
 import gradio as gr
 
 from ... import zoo
 from ...charts.leaderboard import quality_against_speed
 from ...core.errors import SepdemoError
-from ...evaluation import leaderboard
+from ...evaluation import contrasts, leaderboard
 from ...separation.model_choice import modes_of
 from ..shared.views import message, panel, render
 
@@ -22,4 +22,5 @@ def lay_out_models() -> None:
             with gr.Tab(data), gr.Column(elem_classes="sep-board"):
                 gr.Plot(quality_against_speed(rows), show_label=False, label=f"Quality against speed on {data}")
                 panel(None, render("models/leaderboard.html", rows=rows, cards=cards), scripts=["models/sorting.js"])
+    panel("contrasts", render("models/contrasts.html", **dict(contrasts.load())))
     panel("cards", render("models/cards.html", cards=cards.values(), modes_of=modes_of))
