@@ -1,4 +1,4 @@
-"""Measures what `sepdemo evaluate` does not: the choice of model, pictures, queries, regions and more.
+"""Measures what `sepdemo evaluate` does not: the choice of model, pictures, regions and more.
 
 Give it a data folder such as `sepdemo train` takes.
 """
@@ -7,34 +7,19 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from dev_sets import mean_score, read_pieces
 from scipy import signal
 
 import sepdemo
 from sepdemo import zoo
-from sepdemo.architectures.song import bands
-from sepdemo.audio.clip import Audio, fit_length, resample
-from sepdemo.audio.decode import audio_files
+from sepdemo.audio.clip import Audio
 from sepdemo.conditioning import Condition
-from sepdemo.evaluation.metrics import si_sdr
-from sepdemo.evaluation.pieces import Piece, read_piece
-from sepdemo.separation.engine import Analysis, encode
+from sepdemo.evaluation.pieces import Piece
+from sepdemo.separation.engine import Analysis
 from sepdemo.separation.hints import read_hints
 from sepdemo.separation.model_choice import FLAGSHIPS, choose_model
 from sepdemo.separation.pipeline import Separation
-from sepdemo.training.synthesis.band_samples import load_hits, load_notes
-from sepdemo.training.synthesis.sequencer import Sequencer
 from sepdemo.vision.pictures import picture_files
-
-QUERY_SECONDS = 5
-
-
-def read_pieces(root: Path, pattern: str) -> list[Piece]:
-    return [read_piece(audio_files(folder)) for folder in sorted(root.glob(pattern))]
-
-
-def mean_score(pairs: list[tuple[np.ndarray, np.ndarray]]) -> str:
-    """Of (truth, estimate)."""
-    return f"{np.mean([score for pair in pairs if (score := si_sdr(*pair)) is not None]):.1f} dB"
 
 
 def choice_of_model(songs: list[Piece], ensembles: list[Piece]) -> None:
@@ -72,16 +57,6 @@ def pictures(pieces: list[Piece], photos: Path) -> None:
     print(f"{len(by_sight) // 3} stems by photos: {mean_score(by_sight)}; by labels {mean_score(by_labels)}")
 
 
-def queries_from_another_piece(pieces: list[Piece]) -> None:
-    model, pairs = zoo.load("chamber").separator, []
-    for piece, other in zip(pieces, pieces[1:] + pieces[:1], strict=True):
-        analysis = Analysis(model, piece.mix, keep_decoders=True)
-        for name, truth in piece.stems.items():
-            query = Audio(other.stems[name][:, : QUERY_SECONDS * other.mix.rate], other.mix.rate)
-            pairs.append((truth, analysis.decode(encode(model, query))))
-    print(f"Bach10, a query from another piece: {mean_score(pairs)}")
-
-
 def regions(pieces: list[Piece]) -> None:
     """Each player drops out for a random third of the piece. The regions say exactly when."""
     model, rng = zoo.load("chamber"), np.random.default_rng(0)
@@ -98,16 +73,6 @@ def regions(pieces: list[Piece]) -> None:
             found = Separation(mix, model, hints).result.stems
             pairs += [(truth, found[name]) for name, truth in stems.items()]
     print(f"Players who drop out, by regions: {mean_score(by_regions)}; by labels {mean_score(by_labels)}")
-
-
-def fade(songs: list[Piece]) -> None:
-    largest = []
-    for song in songs:
-        separation = Separation(song.mix, zoo.load("song"), read_hints(query="vocals", towards="drums"), live=True)
-        outputs = np.stack([separation.at(alpha).stems["target"].ravel() for alpha in np.linspace(0, 1, 6)])
-        steps = np.linalg.norm(np.diff(outputs, axis=0), axis=1)
-        largest.append(steps.max() / np.linalg.norm(outputs[-1] - outputs[0]))
-    print(f"Vocals to drums, the largest step of 0.2: {max(largest):.0%} of the whole change")
 
 
 def instrumentals(songs: list[Piece]) -> None:
@@ -133,33 +98,6 @@ def top_octave(songs: list[Piece]) -> None:
         print(f"Above 8 kHz, {name}: {separated}; untouched mix {untouched}")
 
 
-def play(sequencer: Sequencer, kind: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """A hi-hat with the rest of its kit, or a piano with silence: two of (1, samples)."""
-    rng = np.random.default_rng(seed)
-    while True:
-        groove = sequencer.groove(rng)
-        tracks = sequencer.drums(rng, groove) if kind == "hi-hat" else sequencer.backing(rng, groove)
-        if wanted := [track.samples[None] for track in tracks if track.kind == kind]:
-            return wanted[0], sum(track.samples for track in tracks) - wanted[0]
-
-
-def finer_queries(songs: list[Piece], root: Path) -> None:
-    """A sequenced kit replaces a song's drums, or a piano joins it. The query is another pattern on that instrument."""
-    samples = [sample for sample in load_hits(root, ()) + load_notes(root) if sample.kind != "cymbal"]
-    sequencer = Sequencer(samples, 10 * bands.RATE)
-    for kind, stem in (("hi-hat", "drums"), ("piano", "other")):
-        rows = []
-        for seed, song in enumerate(3 * songs):
-            kept = sum(part for name, part in song.stems.items() if (name, kind) != ("drums", "hi-hat"))
-            band = fit_length(resample(np.asarray(kept), song.mix.rate, bands.RATE), sequencer.length)
-            truth, rest = (part * band.std() / 2 / (part.std() + 1e-9) for part in play(sequencer, kind, seed))
-            mix, query = band + truth + rest, play(sequencer, kind, 100 + seed)[0][:, : QUERY_SECONDS * bands.RATE]
-            by_query = sepdemo.separate((mix, bands.RATE), model="song", query=(query, bands.RATE)).stems["target"]
-            rows.append((truth, by_query, sepdemo.separate((mix, bands.RATE), labels=stem).stems[stem], mix))
-        queried, labelled, untouched = (mean_score([(row[0], row[n]) for row in rows]) for n in (1, 2, 3))
-        print(f"A {kind}: by query {queried}; by the label {stem} {labelled}; untouched mix {untouched}")
-
-
 if __name__ == "__main__":
     root = Path(sys.argv[1])
     songs, karaoke = read_pieces(root, "songs/dev/*"), read_pieces(root, "karaoke/dev/*")
@@ -170,9 +108,6 @@ if __name__ == "__main__":
     choice_of_model(sung, instrumental)
     lineups(instrumental)
     pictures(ensembles, root / "photos" / "dev")
-    queries_from_another_piece(read_pieces(root, "ensembles/dev/bach10*"))
     regions(ensembles)
-    fade(songs)
     instrumentals(songs + karaoke)
     top_octave(songs)
-    finer_queries(songs, root)

@@ -1,4 +1,4 @@
-"""Times the server's work for one slider move, on 30 seconds of stereo."""
+"""Times the server's work for one slider move and for one corrected note, on 30 seconds of stereo."""
 
 import statistics
 import time
@@ -49,12 +49,33 @@ def time_a_move(mix: Audio, model: str, query: str, towards: str) -> float:
         served.clear()
 
 
+def time_a_correction(mix: Audio) -> float:
+    """Gives one more note to the bassoon each time, and redraws the stems."""
+    with gr.Blocks(analytics_enabled=False):
+        served = ServedFiles(gr.HTML())
+    separation = Separation(mix, zoo.load("chamber"), read_hints("flute, clarinet, bassoon"))
+    job = Job("benchmark", "labels", separation, separation.result, 0, None, 0)
+    view, pins = StemsView(job, served), [note._replace(instrument="bassoon") for note in job.result.notes[::11]]
+
+    def correct(count: int) -> None:
+        view.follow(job.corrected(separation.outcome.with_notes(pins[:count])))
+
+    try:
+        return median_time([partial(correct, count) for count in range(1, 8)])
+    finally:
+        served.clear()
+
+
+def repeated(example: str) -> Audio:
+    samples, rate = read_audio(bundled("examples") / example / "mixture.flac")
+    return Audio(np.tile(samples, 6)[:, : SECONDS * rate].copy(), rate)
+
+
 if __name__ == "__main__":
     print(f"Threads: {torch.get_num_threads()}")
     for model, example, query, towards in (
         ("chamber", "wind_trio", "flute", "bassoon"),
         ("song", "song", "vocals", "drums"),
     ):
-        samples, rate = read_audio(bundled("examples") / example / "mixture.flac")
-        mix = Audio(np.tile(samples, 6)[:, : SECONDS * rate].copy(), rate)
-        print(f"{model}: {1000 * time_a_move(mix, model, query, towards):.0f} ms")
+        print(f"{model}: {1000 * time_a_move(repeated(example), model, query, towards):.0f} ms")
+    print(f"A corrected note: {1000 * time_a_correction(repeated('wind_trio')):.0f} ms")

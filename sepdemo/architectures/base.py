@@ -66,6 +66,7 @@ class Separator(nn.Module, ABC):
     large = False  # whether it is so slow on a CPU that even a short clip is worth waiting for a GPU
     numbers_players = False  # whether it takes labels such as violin_2
     finds_notes = False  # whether it lists notes, and takes pinned ones
+    kit: tuple[str, ...] = ()  # the single drums that it has learnt a latent for
     combines = False  # whether one pass can give several labels as one stem
 
     @property
@@ -134,7 +135,7 @@ class Separator(nn.Module, ABC):
         raise NotImplementedError
 
     def mean_latents(self) -> Tensor:
-        """The latent of each source, as (sources, LATENT), of any norm."""
+        """The latent of each source, and then of each drum in `kit`, as (names, LATENT), of any norm."""
         raise NotImplementedError
 
     def decoder(self, features: Any, chunk: Tensor, rate: int) -> Decoder:

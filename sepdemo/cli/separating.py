@@ -54,7 +54,7 @@ def _separate_one(
     scratch = next(place for place in task.folder.absolute().parents if os.path.isdir(place))  # noqa: PTH112
     mix = read_audio(task.recording, scratch, track=args.track)
     check_fits(mix, args.format, repr(task.recording.name))
-    model = choose_candidate(candidates, mix)
+    model = choose_candidate(candidates, mix, hints.query)
     if len(candidates) > 1 or isinstance(model, Cascade):
         remark(f"Chose the model {model_name(model)} for {task.recording.name!r}.")
     with progress_bar() as progress:

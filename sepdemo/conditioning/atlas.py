@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..core.instruments import find_drum
 from ..core.records import Record
 from .latents import angular_weights, unit
 
@@ -29,15 +30,16 @@ class Atlas(Record):
         return np.array([example.latent for example in self.examples], np.float32)
 
     def find(self, name: str) -> np.ndarray | None:
-        """The mean latent of an instrument or of a kind of example, or the latent of one example."""
+        """The mean latent of an instrument, a drum or a kind of example, or the latent of one example."""
+        name = name if name in self.means else _plain(name)
         if name in self.means:
             return unit(np.array(self.means[name]))
-        matching = [name.casefold() in (example.kind, example.name.casefold()) for example in self.examples]
+        matching = [name in (_plain(example.kind), example.name.casefold()) for example in self.examples]
         return unit(self._latents[matching].mean(0)) if any(matching) else None
 
     def names(self) -> list[str]:
-        """Every name that `find` knows: the instruments, then the kinds, and then the examples."""
-        kinds = sorted(example.kind for example in self.examples)
+        """Every name that `find` knows: the instruments and drums, then the kinds, and then the examples."""
+        kinds = sorted(_plain(example.kind) for example in self.examples)
         return list(dict.fromkeys([*self.means, *kinds, *(example.name for example in self.examples)]))
 
     def nearest(self, latent: np.ndarray, count: int = 5) -> dict[str, float]:
@@ -49,3 +51,7 @@ class Atlas(Record):
         """Where a latent lies on the map. t-SNE cannot place a new point, so this averages its nearest examples."""
         x, y = angular_weights(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
         return float(x), float(y)
+
+
+def _plain(name: str) -> str:
+    return find_drum(name) or name.casefold()

@@ -14,6 +14,7 @@ CHAMBER = (
 SONG = ("vocals", "drums", "bass", "other")
 CHORDAL = ("guitar", "piano")
 STEMS = (*CHAMBER, *SONG, *CHORDAL)
+KIT = ("kick", "snare", "hi-hat", "cymbals", "toms")  # sounds within the drums; they are queries, and not labels
 INSTRUMENTAL = "instrumental"  # all but the vocals; no model has it as a stem of its own
 MAX_NUMBERED = 4  # players of one instrument
 
@@ -22,7 +23,8 @@ COLOURS = {
     "oboe": "#2563eb", "clarinet": "#14b8a6", "bassoon": "#15803d", "saxophone": "#84cc16", "trumpet": "#eab308",
     "horn": "#f472b6", "trombone": "#a855f7", "tuba": "#6366f1",
     "vocals": "#0ea5e9", "drums": "#f59e0b", "bass": "#c026d3", "other": "#22c55e", "guitar": "#b08968",
-    "piano": "#94a3b8", INSTRUMENTAL: "#10b981",
+    "piano": "#818cf8", INSTRUMENTAL: "#10b981",
+    "kick": "#b45309", "snare": "#ef4444", "hi-hat": "#facc15", "cymbals": "#a3e635", "toms": "#fb7185",
 }  # fmt: skip
 _SHADES = ((0, 0.0), (255, 0.45), (0, 0.45), (255, 0.72))  # by player: towards black or white, and how far
 
@@ -48,6 +50,13 @@ _ALIASES = {
     "guitar": "gtr, electric guitar, acoustic guitar",
     "piano": "pno",
 }
+_KIT_ALIASES = {
+    "kick": "kick drum, bass drum",
+    "snare": "snare drum",
+    "hi-hat": "high hat, hat",
+    "cymbals": "cymbal, ride, crash",
+    "toms": "tom, tom-tom",
+}
 _URMP_ERRATA = {"AuSep_3_tpt_15_Surprise": "tbn"}  # its folder, 15_Surprise_tpt_tpt_tbn, is right
 _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii")
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
@@ -63,13 +72,22 @@ def _key(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-_BY_KEY = {_key(alias): name for name, aliases in _ALIASES.items() for alias in (name, *aliases.split(","))}
+_BY_KEY, _DRUM_BY_KEY = (
+    {_key(alias): name for name, aliases in table.items() for alias in (name, *aliases.split(","))}
+    for table in (_ALIASES, _KIT_ALIASES)
+)
 
 
 def find_instrument(text: str) -> str | None:
     """The stem name for any spelling, alias or plural of an instrument, else None."""
     key = _key(text)
     return _BY_KEY.get(key) or _BY_KEY.get(key.removesuffix("s"))
+
+
+def find_drum(text: str) -> str | None:
+    """The name in KIT for any spelling, alias or plural of one drum, else None."""
+    key = _key(text)
+    return _DRUM_BY_KEY.get(key) or _DRUM_BY_KEY.get(key.removesuffix("s"))
 
 
 def is_instrumental(text: str) -> bool:
@@ -81,6 +99,10 @@ def parse_instrument(text: str) -> str:
     """As `find_instrument`, but an unknown name is an error that suggests the nearest one."""
     if name := find_instrument(text):
         return name
+    if drum := find_drum(text):
+        raise SepdemoError(
+            f"{text!r} is a part of the drums, and no label. Use the query {drum!r}, or the label 'drums'."
+        )
     nearest = difflib.get_close_matches(_key(text), _BY_KEY, n=1, cutoff=0.6)
     suggestion = f" Did you mean {_BY_KEY[nearest[0]]!r}?" if nearest else ""
     raise SepdemoError(f"Unknown instrument {text!r}.{suggestion} Choose from: {', '.join(STEMS)}.")

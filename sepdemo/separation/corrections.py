@@ -11,6 +11,7 @@ from ..core.instruments import MAX_NUMBERED, SONG, instrument_of, numbered, play
 from ..formats.notes import Note
 from ..zoo import Model
 from .cascade import Cascade, models_in
+from .drum_kit import DRUMS
 from .hints import Hints
 
 
@@ -75,14 +76,21 @@ class Outcome:
         return Correction("Correct the notes", self.model, replace(self.hints, notes=read_notes(pins)))
 
     def split_further(self, stem: str) -> Correction | None:
-        """Has `chamber` look for instruments in a song stem. It replaces any earlier split."""
+        """Splits the drums into a kit's, or has `chamber` look for instruments in another song stem.
+
+        The latter replaces any earlier split of its kind.
+        """
         first = models_in(self.model)[0]
         if stem not in SONG or set(first.card.instruments) != set(SONG) or self.hints.combined:
             return None
+        if stem == DRUMS:
+            return (
+                None if self.hints.kit else Correction("Split drums further", self.model, replace(self.hints, kit=True))
+            )
         if self.hints.split == stem and self.by_ear:
             return None
         second = self.last if isinstance(self.model, Cascade) else zoo.load("chamber")
-        hints = Hints("labels", tuple(name for name in self.plan.stems if name in SONG), split=stem)
+        hints = Hints("labels", tuple(name for name in self.plan.stems if name in SONG), split=stem, kit=self.hints.kit)
         return Correction(f"Split {stem} further", Cascade(first, second), hints)
 
     def other_flagship(self) -> Correction:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from ..conditioning import TARGET
 from ..conditioning.notes import stems_of
 from ..conditioning.visual import stem_probabilities
 from ..core.instruments import CHORDAL, SONG, instrument_of, numbered, player_counts, spoken_name
@@ -27,13 +28,27 @@ class Doubt(NamedTuple):
 def find_doubts(outcome: Outcome, shares: Shares) -> list[Doubt]:
     """The doubts about the result for a mix that is not silent, the gravest first."""
     if outcome.hints.query:
-        return []
+        return list(_about_target(shares[TARGET]))
     if not outcome.plan.stems:
         text = "None of this model's instruments was heard. Name them to separate them anyway."
         return [*_about_pictures(outcome), Doubt(text, (outcome.other_flagship(),))]
     missing = list(_about_detection(outcome, shares) if outcome.by_ear else _about_unheard(outcome, shares))
     lopsided = _about_one_full_stem(outcome, shares, explained=bool(missing))
-    return [*_about_pictures(outcome), *lopsided, *missing, *_about_numbering(outcome), *_about_pins(outcome)]
+    asides = [*_about_numbering(outcome), *_about_pins(outcome), *_about_kit(outcome)]
+    return [*_about_pictures(outcome), *lopsided, *missing, *asides]
+
+
+def _about_target(share: float) -> Iterator[Doubt]:
+    if share < _FAINT:
+        yield Doubt(
+            "Almost nothing like the query was found, so the target is faint or silent. "
+            "If the sound is there, use a span or a clip in which it plays alone."
+        )
+    elif share >= _NEARLY_ALL:
+        yield Doubt(
+            f"{share:.0%} of the sound is in the target, so little was separated. "
+            "If others play too, use a query that has only the sound that you want."
+        )
 
 
 def _about_pictures(outcome: Outcome) -> Iterator[Doubt]:
@@ -134,8 +149,8 @@ def _about_numbering(outcome: Outcome) -> Iterator[Doubt]:
         name = spoken_name(instrument)
         if instrument in CHORDAL and not outcome.plan.score:
             yield Doubt(
-                f"The model was not trained on more than one {name}, so numbering them only splits high notes from "
-                f"low. Use the label {instrument} to keep them together."
+                f"The model has heard little with more than one {name}, so numbering them may only split high notes "
+                f"from low. Use the label {instrument} to keep them together."
             )
         elif outcome.hints.scene:
             yield Doubt(
@@ -150,6 +165,14 @@ def _about_pins(outcome: Outcome) -> Iterator[Doubt]:
         yield Doubt(
             f"There is no stem for {_listed(lacking, 'or')}, so the notes that are pinned there are in the residual.",
             tuple(outcome.add(player) for player in lacking if player in outcome.addable()),
+        )
+
+
+def _about_kit(outcome: Outcome) -> Iterator[Doubt]:
+    if outcome.hints.kit:
+        yield Doubt(
+            "The drums are split only roughly. The kick comes out best, the others leak into each other, and the toms "
+            "are seldom right. A drum that is not played may still get some sound."
         )
 
 

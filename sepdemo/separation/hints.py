@@ -28,6 +28,7 @@ class Hints:
     notes: tuple[Note, ...] = ()  # those that a person has pinned to a player
     warnings: tuple[str, ...] = ()  # about the files that the hints came from
     score: Score | None = None
+    kit: bool = False  # the drums are to be split into those of a kit
 
     def __post_init__(self) -> None:
         check_numbering(self.players)

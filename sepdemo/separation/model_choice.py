@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from .. import zoo
 from ..audio.clip import Audio
+from ..conditioning.query import Query
 from ..core.errors import SepdemoError
 from ..core.instruments import CHORDAL, instrument_of, player_counts
 from ..formats.notes import RESIDUAL
@@ -13,6 +14,7 @@ from ..zoo import Model
 from ..zoo.card import Card
 from .cascade import Cascade, models_in
 from .hints import Hints
+from .query_routing import sound_kinds
 from .routing import is_song
 
 AUTO = "auto"
@@ -23,6 +25,7 @@ def candidate_models(name: str | None, hints: Hints) -> list[Model | Cascade]:
     """The named model, or else what the flagships offer for the hints, alone or in a row.
 
     There are two candidates if it depends on the recording: the first for chamber music, and the second for a song.
+    If it depends on the query too, a third is for a song in which an instrument is asked for.
     """
     if name is None or name == AUTO:
         candidates = _automatic_candidates(hints)
@@ -39,12 +42,15 @@ def candidate_models(name: str | None, hints: Hints) -> list[Model | Cascade]:
     return [model]
 
 
-def choose_candidate(candidates: Sequence[Model | Cascade], mix: Audio) -> Model | Cascade:
-    """The one of `candidate_models` that suits the recording."""
+def choose_candidate(candidates: Sequence[Model | Cascade], mix: Audio, query: Query | None = None) -> Model | Cascade:
+    """The one of `candidate_models` that suits the recording, and any query."""
     if len(candidates) == 1:
         return candidates[0]
-    flagships = [models_in(candidate)[0] for candidate in candidates]
-    return candidates[0] if choose_model(flagships, mix) is flagships[0] else candidates[1]
+    chamber, song = flagships = [models_in(candidate)[0] for candidate in candidates[:2]]
+    kinds = sound_kinds(query, mix, chamber, song) if query and len(candidates) > 2 else set()
+    if "drums" not in kinds and choose_model(flagships, mix) is chamber:  # a quiet drummer may go unnoticed in the mix
+        return candidates[0]
+    return candidates[2 if kinds == {"instrument"} else 1]
 
 
 def choose_model(models: Sequence[Model], mix: Audio) -> Model:
@@ -97,7 +103,8 @@ def _automatic_candidates(hints: Hints) -> list[Model | Cascade]:
     if hints.query:
         if all(unknown):
             raise SepdemoError(f"No one model knows both {unknown[0][0]} and {unknown[1][0]}. Query them in two runs.")
-        return [*_prefer_by_stems([model for model, names in zip(flagships, unknown, strict=True) if not names], hints)]
+        able = _prefer_by_stems([model for model, names in zip(flagships, unknown, strict=True) if not names], hints)
+        return [*able, Cascade(song, chamber)] if able[0] is chamber else [song]
     require_numbering(chamber, hints.players)
     names = set(map(instrument_of, hints.players))
     if hints.scene:

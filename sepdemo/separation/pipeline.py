@@ -21,12 +21,16 @@ from ..zoo import Model
 from .cascade import OTHER, Cascade, SecondStage, model_name, models_in
 from .corrections import Correction, Outcome
 from .doubts import Doubt, find_doubts
+from .drum_kit import DRUMS, rejoin_kit, split_kit, with_kit
 from .engine import Analysis, Separated
 from .hints import Hints, read_hints
 from .model_choice import candidate_models, choose_candidate, require_notes
 from .options import DEFAULT_OPTIONS, Options
 from .pinned_notes import within_regions
 from .query_latents import find_arc
+from .query_routing import without_drums
+
+_SHARE_BEFORE_KIT = 0.4  # of the work that follows the trunk, if the drums are then split
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,7 @@ def separate(
     options = Options(wiener, shifts)
     models = candidate_models(None if model is None else str(model), hints)
     audio = to_audio(mix, track)
-    separation = Separation(audio, choose_candidate(models, audio), hints, options=options)
+    separation = Separation(audio, choose_candidate(models, audio, hints.query), hints, options=options)
     for doubt in separation.doubts():
         warnings.warn(doubt.text, stacklevel=2)
     return separation.result
@@ -132,7 +136,8 @@ class Separation:
         options: Options = DEFAULT_OPTIONS,
         earlier: "Separation | None" = None,
     ) -> None:
-        self.mix, self.model, query = mix, models_in(model)[0], hints.query
+        query = hints.query
+        self.mix, self.model = mix, models_in(model)[-1 if query else 0]  # whose analysis and latents these are
         condition = hints.condition()
         if query:
             query.check_spans(mix)
@@ -147,12 +152,17 @@ class Separation:
         query_end = 1 - (1 - separator.trunk_share) / rounds if query else analysis_end
 
         self.analysis: Analysis
-        if earlier and earlier.analysis.model is separator:
+        self._second: SecondStage | None = None
+        if query and isinstance(model, Cascade):
+            first = Analysis(model.first.separator, mix, stage(progress, 0, 0.7 * analysis_end), options=options)
+            rest = without_drums(first, stage(progress, 0.7 * analysis_end, analysis_end))
+            self.analysis = Analysis(separator, rest, stage(progress, analysis_end, 2 * analysis_end), live, options)
+            analysis_end *= 2
+        elif earlier and earlier.analysis.model is separator and earlier.analysis.mix is earlier.mix:
             self.analysis, query_end = earlier.analysis, 0
         else:
             self.analysis = Analysis(separator, mix, stage(progress, 0, analysis_end), live, options)
-        self._second: SecondStage | None = None
-        if isinstance(model, Cascade):
+        if isinstance(model, Cascade) and not query:
             wanted, kept = (self.analysis, model.second.separator, hints.split or OTHER), earlier and earlier._second
             reusable = kept and (kept.first, kept.model, kept.split) == wanted
             self._second = kept if kept and reusable else SecondStage(*wanted, options)
@@ -190,25 +200,29 @@ class Separation:
         assert self._note_analysis is not None
         return self._note_analysis.note_sound(note, self._note_plan)
 
-    def doubts(self) -> list[Doubt]:
-        share = shares(named_parts(self.result))
+    def doubts(self, result: Result | None = None) -> list[Doubt]:
+        """About its own result, or about one from `at`."""
+        share = shares(named_parts(result or self.result))
         hints = self._hints
         about_files = list(
             map(Doubt, [*self.mix.warnings, *hints.warnings, *(hints.query.warnings if hints.query else ())])
         )
         if share[RESIDUAL] is None:
             return [*about_files, Doubt("This recording is silent.")]
-        by_stem = {name: share[name] or 0.0 for name in self.result.stems}
+        by_stem = rejoin_kit({name: share[name] or 0.0 for name in self.result.stems})
         if INSTRUMENTAL in by_stem:
             by_stem.setdefault("vocals", share[RESIDUAL] or 0.0)
         return about_files + list(map(Doubt, self.alignment.warnings)) + find_doubts(self.outcome, by_stem)
 
     def _separate(self, condition: Condition, progress: Progress) -> tuple[Result, Separated]:
         """The result, and what lies behind it, with the residual's notes too."""
-        separated = (self._second or self.analysis).run(condition, progress)
+        before_kit = _SHARE_BEFORE_KIT if self._hints.kit else 1
+        separated = (self._second or self.analysis).run(condition, stage(progress, 0, before_kit))
         stems, notes = separated.stems, separated.notes
         if self._hints.shapes_stems:
             stems, notes = self._shaped(stems), within_regions(notes, self._hints.regions, self._hints.labels)
+        if self._hints.kit and DRUMS in stems:
+            stems = with_kit(stems, split_kit(Audio(stems[DRUMS], self.mix.rate), stage(progress, before_kit, 1)))
         if self._hints.combined:
             notes = tuple(
                 note if note.instrument == RESIDUAL else note._replace(instrument=next(iter(stems))) for note in notes

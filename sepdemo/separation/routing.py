@@ -16,9 +16,7 @@ ROUTER_FILE = bundled("weights") / "routing" / "router.safetensors"
 
 _SUMMARY_SIZE = 16
 _STRETCHES = 4
-_SONG_IF_MORE_THAN = (
-    0.35  # of the recording is like a song, since a singer rests in the introduction and between verses
-)
+_SONG_IF_MORE_THAN = 0.35  # of the recording is like a song, since a singer rests between verses
 
 
 class Router(nn.Module):
@@ -55,6 +53,11 @@ def is_song(chamber: Separator, song: Separator, mix: Audio) -> bool:
     summaries = torch.stack([summarise(chamber, song, Audio(samples, mix.rate)) for samples in stretches])
     weights = np.array([samples.std() for samples in stretches])
     return bool(weights @ _router()(summaries).sigmoid().numpy() > _SONG_IF_MORE_THAN * weights.sum())
+
+
+def loudest_stretch(model: Separator, audio: Audio) -> Audio:
+    """As long as one of the model's chunks."""
+    return Audio(max(_loudest_stretches(ChunkedClip(model, audio)), key=np.std), audio.rate)
 
 
 def _loudest_stretches(clip: ChunkedClip) -> list[np.ndarray]:

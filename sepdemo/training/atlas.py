@@ -42,7 +42,7 @@ def draw_atlas(model: Separator, sounds: Iterable[Sound], seed: int) -> Atlas:
         Example(name=name, instrument=sound.instrument, kind=sound.kind, latent=_rounded(latent), place=_rounded(place))
         for (name, (sound, latent)), place in zip(found.items(), places, strict=True)
     ]
-    means = zip(model.sources, model.mean_latents().cpu().numpy(), strict=True)
+    means = zip(model.sources + model.kit, model.mean_latents().cpu().numpy(), strict=True)
     return Atlas(
         means={name: _rounded(unit(latent)) for name, latent in means},
         examples=tuple(sorted(examples, key=lambda example: (example.instrument, example.name))),

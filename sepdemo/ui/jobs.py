@@ -25,6 +25,7 @@ from ..evaluation.scoring import score_piece
 from ..separation.cascade import Cascade, models_in
 from ..separation.corrections import Correction
 from ..separation.doubts import Doubt
+from ..separation.drum_kit import rejoin_kit
 from ..separation.hints import Hints
 from ..separation.model_choice import candidate_models, choose_candidate
 from ..separation.options import DEFAULT_OPTIONS, Options
@@ -77,7 +78,7 @@ class Job:
         """The reference metrics, if there are true stems. A query's target is scored against each of them."""
         if self.truth is None:
             return None
-        stems, truth = self.result.stems, self.truth
+        stems, truth = rejoin_kit(self.result.stems), self.truth
         apart = player_counts(part for name in stems for part in name.split(COMBINED))
         players = merge_players(truth.stems, player_counts(truth.stems).keys() - apart.keys())
         truth = replace(truth, stems=pair_players(players, stems)).joined(stems)  # rows keep the names on the page
@@ -88,7 +89,7 @@ class Job:
         return asked if asked and self.mode == "labels" else scores  # a stem that nobody asked for was not missed
 
     def doubts(self) -> list[Doubt]:
-        return self.separation.doubts() + list(map(Doubt, self.truth.warnings() if self.truth else ()))
+        return self.separation.doubts(self.result) + list(map(Doubt, self.truth.warnings() if self.truth else ()))
 
     def warnings(self) -> list[str]:
         return [doubt.text for doubt in self.doubts()]
@@ -153,7 +154,7 @@ def run_job(
     """Checks all the input, and only then starts the slow work: choosing a model, fetching it and separating."""
     models = candidate_models(model, hints)
     mix, truth = read_clip_and_truth(file, true_stems, scratch, STEMS, track)
-    chosen = choose_candidate(models, mix)
+    chosen = choose_candidate(models, mix, hints.query)
     _fetch(chosen, report)
     start = time.perf_counter()
     separation = Separation(mix, chosen, hints, labelled_progress(report, "Separating"), live, options)

@@ -60,6 +60,18 @@ def test_a_name_a_clip_and_a_span_each_find_the_player(trio):
         np.testing.assert_allclose(result.stems["target"] + result.residual, mix[0], atol=1e-4)
 
 
+def test_a_query_for_a_sound_that_is_not_there_gives_little_and_says_so(duo, song):
+    backing = song.mix._replace(samples=song.stems["drums"] + song.stems["bass"])
+    for mix, query in ((duo.mix, "trumpet"), (backing, "vocals")):
+        with pytest.warns(UserWarning, match="Almost nothing like the query"):
+            assert target(mix, query=query).std() < 0.1 * mix.samples.std()
+
+
+def test_the_doubts_follow_the_slider(duo):
+    separation = Separation(duo.mix, zoo.load("chamber"), read_hints(query="cello", towards="trumpet"))
+    assert not separation.doubts() and "Almost nothing" in separation.doubts(separation.at(1))[0].text
+
+
 def test_several_sounds_are_averaged(song):
     both, halfway = (
         target(song.mix, query=["bass", "drums"]),

@@ -67,6 +67,9 @@ def assert_sums_to(result, mix):
         (read_hints("piano, violin"), ["chamber"]),
         (read_hints("piano, guitar"), ["chamber", "song+chamber"]),
         (pictured("piano", "guitar", "drums"), ["song+chamber"]),
+        (read_hints(query="kick", towards="vocals"), ["song"]),
+        (read_hints(query="violin"), ["chamber", "song+chamber"]),
+        (read_hints(query="0-1"), ["chamber", "song", "song+chamber"]),
     ],
 )
 def test_the_hints_say_which_models_may_run(hints, names):
@@ -100,6 +103,22 @@ def test_a_guitar_in_a_song_is_taken_from_what_the_band_leaves(song, monkeypatch
     assert (alone.model, list(alone.stems)) == ("song+chamber", ["guitar"])
     np.testing.assert_array_equal(alone.stems["guitar"], beside_all.stems["guitar"])
     assert np.abs(beside_all.residual).max() < 1e-4  # `other` keeps what the guitar leaves
+
+
+def test_a_query_in_a_song_goes_to_the_model_that_can_find_it(band, duo, song):
+    for name, stems, model in (("violin", duo.stems, "song+chamber"), ("drums", song.stems, "song")):
+        result = sepdemo.separate(band.mix, query=(stems[name][:, 4 * 44100 :], 44100))
+        truth = band.stems[name]
+        assert result.model == model and si_sdr(truth, result.stems["target"]) > si_sdr(truth, band.mix.samples) + 5
+        assert_sums_to(result, band.mix)
+    assert sepdemo.separate(song.mix, query=(song.stems["vocals"], 44100)).model == "song"
+
+
+def test_the_slider_runs_no_trunk_after_both_models(band, cascade, trunks):
+    seen = []
+    separation = Separation(band.mix, cascade, read_hints(query="violin", towards="cello", refine=1), seen.append, True)
+    assert si_sdr(band.stems["cello"], separation.at(1).stems["target"]) > 3 and trunks == ["Song", "Chamber"]
+    assert np.diff(seen).min() > -1e-9 and seen[-1] == pytest.approx(1)
 
 
 def test_pictured_players_get_the_stems_of_both_models(band, cascade):

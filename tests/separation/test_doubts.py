@@ -97,7 +97,7 @@ def test_removing_an_empty_player_renumbers_the_rest():
 
 def test_numbering_warns_of_pianos_and_of_guessed_seats():
     (doubt,) = doubts_about({"piano_1": 0.5, "piano_2": 0.5}, read_hints("piano 1, piano 2"))
-    assert "only splits high notes from low" in doubt.text
+    assert "only split high notes from low" in doubt.text
     stems = ("violin_1", "violin_2")
     (doubt,) = doubts_about(dict.fromkeys(stems, 0.5), pictured("violin", "violin"), player_stems=stems)
     assert "is a guess" in doubt.text

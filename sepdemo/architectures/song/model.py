@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from ...audio.masking import Spectrum
 from ...conditioning.visual import AUDIO_EVIDENCE
-from ...core.instruments import SONG
+from ...core.instruments import KIT, SONG
 from ..base import Decoder, Plan, Separator
 from . import bands
 from .network import BandNetwork, Cells
@@ -26,7 +26,7 @@ class Song(Separator):
         super().__init__()
         if frames < 2 or frames % 2:
             raise ValueError("frames must be even")
-        self.frames, self._stereo = frames, stereo
+        self.frames, self._stereo, self.kit = frames, stereo, KIT if kit else ()
         self.network = BandNetwork(len(SONG), widths, depth, stereo, kit)
 
     def inherit(self, earlier: Separator) -> None:
@@ -78,7 +78,7 @@ class Song(Separator):
         return self.network.encode(torch.cat([bands.power_of(_spectrum(chunk)).sum(0) for chunk in chunks]))
 
     def mean_latents(self) -> Tensor:
-        return self.network.class_latents
+        return self.network.named_latents()
 
     def decoder(self, features: Cells, chunk: Tensor, rate: int) -> Decoder:
         spectrum = self._mix_spectrum(chunk, rate)

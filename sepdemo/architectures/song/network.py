@@ -9,11 +9,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from ...core.instruments import KIT
 from ..base import LATENT
 from ..layers import GridBlock
 from .bands import BANDS, FEATURES, STEREO_FEATURES, levels
 
-KIT = ("kick", "snare", "hi-hat", "cymbal", "tom")
 _TIMBRE = 8
 _STRIDES = ((2, 2), (1, 2), (1, 2))  # in frames and bands, down to each level
 

@@ -12,8 +12,7 @@ import torch
 from torch import Tensor
 
 from ...architectures.song import bands
-from ...architectures.song.network import KIT
-from ...core.instruments import SONG
+from ...core.instruments import KIT, SONG, find_drum
 from ..sampling import pick
 from .mixer import COVERS, MixedTrack
 
@@ -53,7 +52,7 @@ def draw_queries(
         return Sound(heard, ideal, stem_index, name_index, torch.tensor(not played_by))
 
     def name_of(track: MixedTrack) -> str:
-        return track.kind if kit and track.kind in KIT else track.stem
+        return (kit and find_drum(track.kind)) or track.stem
 
     own, foreign = ([track for track in each if track.stem in SONG] for each in (tracks, strangers))
     sounds: list[Sound] = []
@@ -81,15 +80,16 @@ def _of_name(tracks: Sequence[MixedTrack], name: str) -> list[MixedTrack] | None
     """The tracks of a stem or of one drum, or None if some track may hold it among other sounds."""
     stem = "drums" if name in KIT else name
     holders = [track for track in tracks if stem in COVERS[track.stem]]
-    if any(track.stem != stem or (name in KIT and track.kind not in (*KIT, "percussion")) for track in holders):
+    whole_kits = [track for track in holders if not find_drum(track.kind) and track.kind != "percussion"]
+    if any(track.stem != stem for track in holders) or (name in KIT and whole_kits):
         return None
-    return [track for track in holders if name in (stem, track.kind)]
+    return [track for track in holders if name in (stem, find_drum(track.kind))]
 
 
 def _like(tracks: Sequence[MixedTrack], stranger: MixedTrack) -> list[MixedTrack] | None:
     """What another song's track asks for, or None if that is unclear."""
-    if stranger.kind in KIT or stranger.kind in ("vocals", "drums", "bass"):
-        return _of_name(tracks, stranger.kind)
+    if (name := find_drum(stranger.kind) or stranger.kind) in (*KIT, "vocals", "drums", "bass"):
+        return _of_name(tracks, name)
     same_stem = _of_name(tracks, stranger.stem)
     if same_stem is None or (same_stem and stranger.kind not in ("piano", "guitar")):
         return None

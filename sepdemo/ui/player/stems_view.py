@@ -35,14 +35,13 @@ class StemsView:
 
     def sketch(self, job: Job) -> str:
         """Redraws only the stems, which is quick. The residual and the downloads are marked as out of date."""
-        self._draw(
-            job,
-            list(job.result.stems),
-        )
+        self._draw(job, list(job.result.stems))
         return self._render(job, {})
 
     def finish(self, job: Job) -> str:
         """Redraws whatever is out of date, and writes the downloads."""
+        if job.mode == "query":  # its doubts depend on where the slider is
+            self._offer(job, None)
         folder = self._served.new_folder("finished")
         self._draw(job, [name for name in job.parts if self._drawn.get(name) is not job])
         self.files.update(zip(job.parts, job.write_stems(folder), strict=True))

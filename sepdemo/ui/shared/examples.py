@@ -38,22 +38,17 @@ _STRINGS = ("violin_1", "violin_2", "cello")
 ON_ARRIVAL = Example("A wind trio", "", "wind_trio", "labels", ("flute", "clarinet", "bassoon"))
 
 TO_SEPARATE = {
-    "song": Example("Split a song", "Mute the vocals for karaoke, or solo the drums.", "song"),
-    "labels": Example(
-        "Name the players", "Two violins weave together. Follow just one.", "string_trio", "labels", _STRINGS
-    ),
+    "song": Example("Split a song", "Mute the vocals, or solo the drums.", "song"),
+    "labels": Example("Name the players", "Two violins weave. Follow just one.", "string_trio", "labels", _STRINGS),
     "query": Example(
-        "Pick out a sound",
-        "Drag the slider from flute to bassoon.",
-        "wind_trio",
-        "query",
-        ("flute", "bassoon"),
+        "Pick out a sound", "Drag the slider from flute to bassoon.", "wind_trio", "query", ("flute", "bassoon")
     ),
+    "drums": Example("Find one drum", "Slide from the kick to the cymbals.", "song", "query", ("kick", "cymbals")),
     "score": Example(
-        "Follow a score", "It tells horn from trombone, note by note.", "brass_quartet", "score", ("score.mid",)
+        "Follow a score", "It tells the horn from the trombone.", "brass_quartet", "score", ("score.mid",)
     ),
     "picture": Example(
-        "Show a picture", "Click an instrument in it to hear it alone.", "violin_and_cello", "visual", ("players.png",)
+        "Show a picture", "Click an instrument to hear it alone.", "violin_and_cello", "visual", ("players.png",)
     ),
     "video": Example(
         "Use a video", "Get the video back with only the cello.", "violin_and_cello", "visual", ("players.mp4",)

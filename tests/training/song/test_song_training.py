@@ -95,7 +95,7 @@ def test_a_drum_is_asked_for_only_where_the_kit_is_known_drum_by_drum():
         }
 
     known = answers([kick, snare])
-    assert [known[name] for name in ("kick", "snare", "tom", "drums")] == [[1, 0], [0, 1], [0, 0], [1, 1]]
+    assert [known[name] for name in ("kick", "snare", "toms", "drums")] == [[1, 0], [0, 1], [0, 0], [1, 1]]
     assert answers([kick, snare, overheads]).keys() == {"vocals", "drums", "bass", "other"}
 
 

@@ -96,6 +96,9 @@ def test_a_song_gives_karaoke_and_splits_further_and_its_true_stems_leave_with_i
     expect(page.locator("#stems .sep-summary")).to_contain_text("song+chamber")
     expect(page.locator("#status")).to_contain_text("in the stem other.")
     assert parts(page)[:5] == ["mix", "vocals", "drums", "bass", "other"]
+    page.get_by_label("Split further: Drums").click()
+    expect(page.locator("#stems")).to_contain_text("The drums are split only roughly.")
+    assert parts(page)[1:8] == ["vocals", "kick", "snare", "hi-hat", "cymbals", "toms", "bass"]
 
     clear(page)
     upload(page, short_duo / "cello.flac")
@@ -141,6 +144,16 @@ def test_the_slider_glides_and_the_map_and_the_nearest_examples_give_new_queries
     expect(page.locator("#nearest")).to_contain_text(
         f"{page.get_by_label('Query: a known sound').input_value()} (0.00)"
     )
+
+
+def test_an_example_slides_from_one_drum_to_another(page):
+    run_example(page, "drums")
+    expect(page.locator("#stems header")).to_contain_text("by song in mode query")
+    kick = heard(page, "target")
+    page.locator("#alpha input[type=range]").fill("1")
+    expect(page.locator("#stems header")).to_contain_text("alpha 1.00")
+    brightness = [np.diff(sound).std() / sound.std() for sound in (kick, heard(page, "target"))]
+    assert brightness[1] > 5 * brightness[0]
 
 
 def test_a_query_by_dragging_by_clip_and_by_span(page, tmp_path, short_duo):
