@@ -36,7 +36,8 @@ def test_a_batch_survives_a_bad_file_and_overwrites_nothing(tmp_path, capsys):
     takes = [write(tmp_path / day / "take.wav", tone()) for day in ("monday", "friday")]
     assert run("separate", takes[0], tmp_path / "bad.wav", takes[1], "-o", tmp_path / "out", "--labels", "flute") == 1
     assert sorted(folder.name for folder in (tmp_path / "out").iterdir()) == ["take", "take-2"]
-    assert capsys.readouterr().err == "sepdemo: 'bad.wav' is empty (0 bytes). Export or upload it again.\n"
+    errors = [line for line in capsys.readouterr().err.splitlines() if not line.startswith("'take.wav': ")]  # doubts
+    assert errors == ["sepdemo: 'bad.wav' is empty (0 bytes). Export or upload it again."]
 
 
 @pytest.mark.parametrize(

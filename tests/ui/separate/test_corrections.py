@@ -86,6 +86,6 @@ def test_http_takes_any_labels_and_reports_doubts(server, take):
     client = server.client()
     _, report = client.predict(handle_file(take), labels=["Piano I", "Piano II", "vocals"], api_name="/separate")
     assert (report["model"], list(report["parts"])) == ("song+chamber", ["piano_1", "piano_2", "vocals", "residual"])
-    assert any("only splits high notes from low" in warning for warning in report["warnings"])
+    assert any("only split high notes from low" in warning for warning in report["warnings"])
     with pytest.raises(AppError, match="violin holds all its players"):
         client.predict(handle_file(take), labels=["violin", "violin 2"], api_name="/separate")
