@@ -18,7 +18,7 @@ from ..zoo import Model
 from .engine import Analysis, Separated
 from .options import Options
 
-OTHER = "other"
+DRUMS, OTHER = "drums", "other"
 
 _FIRST_SHARE = 0.15  # of the work that follows the first model's trunk
 _BAND_DRUMS = 0.02  # of the mix's energy; with more than this in the drums, a band is playing
@@ -40,6 +40,12 @@ def model_name(model: Model | Cascade) -> str:
 
 def instruments_in(model: Model | Cascade) -> list[str]:
     return [name for each in models_in(model) for name in each.card.instruments]
+
+
+def without_drums(first: Analysis, progress: Progress) -> Audio:
+    """What the second model hears for a query. The voice and the bass stay, as they may hold the query's sound."""
+    stems = first.run(Condition((DRUMS,)), progress).stems
+    return Audio(remainder(first.mix.samples, stems.values()), first.mix.rate)
 
 
 class SecondStage:
@@ -112,6 +118,6 @@ class SecondStage:
         if self.split in asked or not asked:
             return tuple(stems)
         seen = (max(player, key=player.__getitem__, default="") for player in own.player_probabilities)
-        mix, drums = self.first.mix.samples, stems["drums"]
+        mix, drums = self.first.mix.samples, stems[DRUMS]
         only_chords = all(instrument_of(name) in CHORDAL for name in (*own.labels, *seen))
         return tuple(stems) if only_chords and dot(drums, drums) > _BAND_DRUMS * dot(mix, mix) else asked

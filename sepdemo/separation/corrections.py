@@ -10,8 +10,7 @@ from ..conditioning.notes import read_notes
 from ..core.instruments import MAX_NUMBERED, SONG, instrument_of, numbered, player_counts, spoken_name
 from ..formats.notes import Note
 from ..zoo import Model
-from .cascade import Cascade, models_in
-from .drum_kit import DRUMS
+from .cascade import DRUMS, Cascade, models_in
 from .hints import Hints
 
 

@@ -10,9 +10,8 @@ from ..audio.clip import Audio, remainder
 from ..audio.masking import ideal_stems
 from ..core.instruments import KIT
 from ..core.progress import Progress, stage
+from .cascade import DRUMS
 from .engine import Analysis
-
-DRUMS = "drums"
 
 _Amount = TypeVar("_Amount", np.ndarray, float)
 

@@ -18,17 +18,16 @@ from ..core.instruments import INSTRUMENTAL
 from ..core.progress import Progress, no_progress, stage
 from ..formats.notes import RESIDUAL, Note
 from ..zoo import Model
-from .cascade import OTHER, Cascade, SecondStage, model_name, models_in
+from .cascade import DRUMS, OTHER, Cascade, SecondStage, model_name, models_in, without_drums
 from .corrections import Correction, Outcome
 from .doubts import Doubt, find_doubts
-from .drum_kit import DRUMS, rejoin_kit, split_kit, with_kit
+from .drum_kit import rejoin_kit, split_kit, with_kit
 from .engine import Analysis, Separated
 from .hints import Hints, read_hints
 from .model_choice import candidate_models, choose_candidate, require_notes
 from .options import DEFAULT_OPTIONS, Options
 from .pinned_notes import within_regions
 from .query_latents import find_arc
-from .query_routing import without_drums
 
 _SHARE_BEFORE_KIT = 0.4  # of the work that follows the trunk, if the drums are then split
 

@@ -1,15 +1,13 @@
-"""Which flagship can find a query's sounds, and what `chamber` should hear when it looks for them in a song."""
+"""Which flagship can find a query's sounds."""
 
 from typing import Literal
 
-from ..audio.clip import Audio, remainder
+from ..audio.clip import Audio
 from ..conditioning import Condition
 from ..conditioning.query import Query, Sound, Span
 from ..core.instruments import SONG
-from ..core.progress import Progress
 from ..zoo import Model
-from .cascade import OTHER
-from .drum_kit import DRUMS
+from .cascade import DRUMS, OTHER
 from .engine import Analysis, encode, mean_latent
 from .routing import loudest_stretch
 
@@ -31,9 +29,3 @@ def sound_kinds(query: Query, mix: Audio, chamber: Model, song: Model) -> set[Ki
         return "instrument" if plan.stems and not plan.others_play else "else"
 
     return set(map(kind, query.sounds + query.towards))
-
-
-def without_drums(song: Analysis, progress: Progress) -> Audio:
-    """The mix of a song model's analysis, minus its drums. The voice and the bass stay, as they may hold the query."""
-    stems = song.run(Condition((DRUMS,)), progress).stems
-    return Audio(remainder(song.mix.samples, stems.values()), song.mix.rate)

@@ -22,5 +22,8 @@ def lay_out_models() -> None:
             with gr.Tab(data), gr.Column(elem_classes="sep-board"):
                 gr.Plot(quality_against_speed(rows), show_label=False, label=f"Quality against speed on {data}")
                 panel(None, render("models/leaderboard.html", rows=rows, cards=cards), scripts=["models/sorting.js"])
-    panel("contrasts", render("models/contrasts.html", **dict(contrasts.load())))
+    try:
+        panel("contrasts", render("models/contrasts.html", **dict(contrasts.load())))
+    except SepdemoError as error:
+        panel("contrasts", message(str(error), "warning"))
     panel("cards", render("models/cards.html", cards=cards.values(), modes_of=modes_of))
