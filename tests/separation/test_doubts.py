@@ -38,12 +38,16 @@ def test_a_solo_is_not_scolded(hints):
     assert doubts_about({"cello": 0.999}, hints) == []
 
 
-def test_a_sure_duo_a_singer_alone_and_a_solo_among_fixed_stems_raise_no_doubt():
+def test_a_sure_duo_and_a_singer_alone_raise_no_doubt():
     assert doubts_about({"violin": 0.6, "cello": 0.39}) == []
     song = Outcome(zoo.load("song"), Hints(), Plan(SONG))
     assert find_doubts(song, {"vocals": 0.99, "drums": 0, "bass": 0, "other": 0.01}) == []
+
+
+def test_names_that_come_from_a_threshold_are_doubted_but_a_solo_among_them_is_not():
     fixed = Outcome(zoo.load("unet"), Hints(), Plan(("violin", "cello")))
-    assert find_doubts(fixed, {"violin": 0.99, "cello": 0.0}) == []
+    (only,) = find_doubts(fixed, {"violin": 0.99, "cello": 0.0})
+    assert "only by how loud" in only.text
 
 
 def test_an_unsure_name_says_between_what():

@@ -6,6 +6,7 @@ import soundfile
 from conftest import EXAMPLES
 
 import sepdemo
+from sepdemo import zoo
 from sepdemo.cli import main
 from sepdemo.evaluation.metrics import si_sdr
 
@@ -39,6 +40,19 @@ def test_stems_keep_the_rate_the_channels_and_the_top_octave(name, rate, channel
     assert total.shape == mix.shape and top[0] > 0.01 * top[1]
     silence = sepdemo.separate((0 * mix, rate), model=name, labels=CARDS[name]["instruments"][:1])
     assert not silence.residual.any()
+
+
+@pytest.mark.parametrize("name", ["unet", "wave-unet"])
+def test_with_no_hint_most_absent_instruments_get_no_stem_and_the_names_are_doubted(name, duo):
+    with pytest.warns(UserWarning, match="only by how loud its outputs are"):
+        stems = sepdemo.separate(duo.mix, model=name).stems
+    assert set(duo.stems) <= set(stems) and len(stems) <= 7
+
+
+def test_a_sound_that_no_output_holds_much_of_still_gets_a_stem(duo, monkeypatch):
+    monkeypatch.setattr(zoo.load("unet").separator, "threshold", 0.01)
+    assert len(sepdemo.separate(duo.mix, model="unet").stems) == 1
+    assert sepdemo.separate((np.zeros(8000), 8000), model="unet").stems == {}
 
 
 def test_the_conditioned_unet_gives_two_labels_in_one_pass(song):

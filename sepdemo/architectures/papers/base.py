@@ -34,6 +34,7 @@ class PaperModel(Separator):
         if self.threshold is not None and not condition.labels and not condition.player_probabilities:
             energies = torch.stack([self.energies(chunk) for chunk in features]).sum(0)
             loud = energies[1:] > energies[0] * 10 ** (-self.threshold / 10)
+            loud[energies[1:].argmax()] |= energies[1:].max() > 0  # a sound that is spread thinly still gets a stem
             plan = Plan(tuple(name for name, kept in zip(self.sources, loud, strict=True) if kept))
         return replace(plan, hint=self.hint(plan, condition)) if plan.stems else plan
 
