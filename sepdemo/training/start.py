@@ -1,7 +1,11 @@
 """Starting a run from a trained model, and carrying its history onto the new card."""
 
+import torch
+
 from .. import zoo
 from ..architectures.base import Separator
+from ..architectures.song.model import Song
+from ..conditioning.atlas import Atlas
 from ..core.errors import SepdemoError
 from ..zoo.card import Card
 
@@ -16,7 +20,18 @@ def start_from(name: str, model: Separator) -> Card:
             f"The weights of {name!r} do not fit the recipe's network. Extend the recipe that made them, "
             "and leave its architecture and [model] as they are, or remove start_from."
         ) from error
+    if isinstance(model, Song) and not earlier.separator.kit:
+        _start_kit(model, earlier.atlas)
     return earlier.card
+
+
+@torch.no_grad()
+def _start_kit(model: Song, atlas: Atlas) -> None:
+    """Puts each drum's new latent among its examples. From a random place, it takes many hours to find them."""
+    if (latents := model.network.kit_latents) is not None:
+        for name, latent in zip(model.kit, latents, strict=True):
+            if (mean := atlas.find(name)) is not None:
+                latent.copy_(torch.from_numpy(mean))
 
 
 def with_history(card: Card, earlier: Card) -> Card:

@@ -11,6 +11,7 @@ from ..latents import blend_with_neighbours
 from .batches import Batch
 
 _FLOOR = 0.003  # of the mix's power: errors below it hardly count
+_QUERY_FLOOR = 0.0003  # the same for a track that a query finds, since a cymbal is often 25 dB below the mix
 _FRAME_STRIDE = 3  # the latent head learns from one frame in so many
 
 
@@ -60,8 +61,11 @@ def _query_losses(
     sounds, names = batch.sounds, network.named_latents()
     audible, named = (sounds.name >= 0).float(), names[sounds.name.clamp(min=0)]
     latents = network.encode(sounds.power)
-    stems = F.normalize(network.class_latents, dim=-1)
-    misclassified = F.cross_entropy(8 * (latents @ stems.T).mT, sounds.stem, reduction="none")
+    to_stems, to_drums = (8 * (latents @ names.T).mT).tensor_split([network.stems], 1)
+    misclassified = F.cross_entropy(to_stems, sounds.stem, reduction="none")
+    if network.kit_latents is not None:  # without this, all drums but the kick share one place
+        drum = (sounds.name - network.stems).clamp(min=-1)
+        misclassified = misclassified + F.cross_entropy(to_drums, drum, ignore_index=-1, reduction="none")
     off_centre = 1 - (latents.detach() * named).sum(-1)  # moves the name to its sounds, and leaves those spread out
     heard = audible * (sounds.power.amax((2, 3)) > 0)
 
@@ -71,7 +75,8 @@ def _query_losses(
     counted = audible * torch.where(alpha[..., 0] > 0, audible.roll(1, 1), 1)
     power = batch.power[:, :1, ::_FRAME_STRIDE].flatten(2)
     error = (power * (network.match(shares, timbre, queries) - wanted).square()).mean(-1)
-    size = (power * wanted.square()).mean(-1) + _FLOOR * power.mean(-1) + 1e-12
+    size = (power * wanted.square()).mean(-1)
+    size = size + torch.where(size > 0, _QUERY_FLOOR, _FLOOR) * power.mean(-1) + 1e-12
     return {
         "latent": ((misclassified + off_centre) * heard).sum() / (heard.sum() + 1e-3),
         "query": (10 * torch.log10(error / size + 0.1) * counted).sum() / (counted.sum() + 1e-3),

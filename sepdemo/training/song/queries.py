@@ -19,7 +19,7 @@ from .mixer import COVERS, MixedTrack
 SOUNDS = 4  # queries in each example
 NAMES = (*SONG, *KIT)
 
-_AUDIBLE = 0.003  # of the mix's power
+_AUDIBLE = 0.0005  # of the mix's power
 
 
 class Sound(NamedTuple):

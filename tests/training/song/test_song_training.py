@@ -5,14 +5,17 @@ import torch
 from conftest import read_log, run_training, tone
 
 import sepdemo
+from sepdemo import zoo
 from sepdemo.architectures import build
 from sepdemo.architectures.song import bands
 from sepdemo.audio.clip import Audio
 from sepdemo.conditioning import Condition
+from sepdemo.core.instruments import KIT, SONG
 from sepdemo.separation.engine import Analysis
 from sepdemo.training.song.batches import clip_length, draw_batch
 from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer
 from sepdemo.training.song.queries import NAMES, draw_queries
+from sepdemo.training.start import start_from
 from sepdemo.training.synthesis import band_samples
 from sepdemo.training.synthesis.effects import Tone
 from sepdemo.training.synthesis.songs import Material, Songs
@@ -118,3 +121,15 @@ def test_a_network_that_gains_stereo_starts_where_it_was(polarity):
 def test_a_tone_is_heard_in_the_band_that_masks_it(hertz):
     power = bands.power_of(bands.spectrum_of(torch.from_numpy(tone(hertz, rate=bands.RATE))))
     assert power.sum(0).argmax() == bands.band_of(torch.tensor(float(hertz)))
+
+
+def test_new_drum_latents_start_among_the_earlier_models_drums(tmp_path):
+    bundled = zoo.load("song")
+    settings = bundled.card.settings | {"kit": False}
+    earlier = build("song", settings)
+    card = bundled.card.model_copy(update={"settings": settings})
+    zoo.save(tmp_path, zoo.Model(earlier, card, bundled.atlas))
+    model = build("song", settings | {"kit": True})
+    start_from(str(tmp_path), model)
+    for name, latent in zip(KIT, model.mean_latents().detach()[len(SONG) :], strict=True):
+        np.testing.assert_allclose(latent, bundled.atlas.find(name), atol=1e-5)
