@@ -107,8 +107,10 @@ def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     assert program, "Put Chromium on PATH."
     microphone = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
+    # Blocking other hosts with `page.route` would turn off the cache, and pass every request through Python.
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=microphone)
+        yield playwright.chromium.launch(executable_path=program, args=[*microphone, offline, "--disable-gpu"])
 
 
 @pytest.fixture
@@ -122,7 +124,6 @@ def page(browser, address, viewport):
     page.set_default_timeout(90_000)
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda entry: entry.type == "error" and errors.append((entry.text, entry.location["url"])))
-    page.route(lambda url: not url.startswith((address, "blob:", "data:")), lambda route: route.abort())
     page.goto(address)
     page.locator("#stems .sep-part").first.wait_for()  # the finished example, which is the last thing to load
     yield page
