@@ -17,6 +17,7 @@ from ..core.progress import Progress
 LATENT = 32
 
 Decoder = Callable[[Tensor], Tensor]  # from a unit latent (LATENT,) to its sound in one chunk (channels, samples)
+Decoders = Callable[[Any, Tensor, int], Decoder]  # from a chunk's features, its samples and their rate
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Plan:
         """Whether any notes are meant for no stem."""
         pinned_there = any(pins and pins.stems[:, -1].any() for pins in (self.pins, self.score))
         return self.others_play or self.only_pins or pinned_there
+
+    @property
+    def soloists(self) -> list[int]:
+        """The places of the stems in which only one player is heard."""
+        return [number for number, stem in enumerate(self.stems) if stem not in self.doubled]
 
 
 class NoteFrames(NamedTuple):
@@ -141,3 +147,7 @@ class Separator(nn.Module, ABC):
     def decoder(self, features: Any, chunk: Tensor, rate: int) -> Decoder:
         """Does all the work on a chunk that does not depend on the latent, so that a slider move need not."""
         raise NotImplementedError
+
+    def decoders_for(self, features: Sequence[Any]) -> Decoders:
+        """Stands in for `decoder` on the chunks of one clip, so that a model can first listen to all of them."""
+        return self.decoder

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..architectures.base import Decoder, NoteFrames, Plan, Separator
+from ..architectures.base import Decoder, Decoders, NoteFrames, Plan, Separator
 from ..audio.clip import Audio, total
 from ..audio.scratch import SpooledList, blocks, combine, scratch_folder_of
 from ..audio.wiener import wiener
@@ -29,7 +29,7 @@ from .pinned_notes import with_pins, with_score
 from .score_alignment import NO_SCORE, Alignment, align_score
 from .transcription import estimate_tuning, nearest_keys, piano_roll, transcribe
 
-MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 160 bytes for each
+MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 190 bytes for each
 
 _LONGEST_SHIFT, _NOTE_FADE = 0.5, 0.01  # seconds
 
@@ -79,8 +79,12 @@ class _Pass:
     def decoder(self, number: int) -> Decoder:
         kept = {} if self.decoders is None else self.decoders
         if (decode := kept.get(number)) is None:
-            decode = self._model.decoder(self.features[number], self.clip.original(number), self.clip.audio.rate)
+            decode = self._make_decoder(self.features[number], self.clip.original(number), self.clip.audio.rate)
         return kept.setdefault(number, decode)
+
+    @functools.cached_property
+    def _make_decoder(self) -> Decoders:
+        return self._model.decoders_for(self.features)
 
     def _chunk(self, number: int, plan: Plan) -> tuple[Any, Plan, Tensor, int]:
         """The arguments with which the model separates one chunk."""

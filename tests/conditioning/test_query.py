@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+import torch
 from conftest import EXAMPLES, tone
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sepdemo
 from sepdemo import SepdemoError, zoo
+from sepdemo.architectures.chamber.querying import wanted_notes
 from sepdemo.charts.query import QueryCharts
 from sepdemo.conditioning.latents import slerp, unit
 from sepdemo.conditioning.query import Span, from_text
@@ -60,6 +62,18 @@ def test_a_name_a_clip_and_a_span_each_find_the_player(trio):
         np.testing.assert_allclose(result.stems["target"] + result.residual, mix[0], atol=1e-4)
 
 
+def test_a_name_is_nearly_as_good_as_the_labels(trio):
+    labelled = sepdemo.separate(trio.mix, model="chamber", labels=list(trio.stems)).stems
+    for name, truth in trio.stems.items():
+        assert si_sdr(truth, target(trio.mix, model="chamber", query=name)) > si_sdr(truth, labelled[name]) - 1
+
+
+def test_a_note_follows_its_player_unless_it_has_none():
+    shares = torch.tensor([[1.0, 0], [0, 1], [0, 0], [0, 0]])
+    wanted = wanted_notes(torch.tensor([-4.0, 4, 4, -4]), torch.tensor([8.0, -8]), shares)
+    np.testing.assert_allclose(wanted, [1, 0, 1, 0], atol=0.03)
+
+
 def test_a_query_for_a_sound_that_is_not_there_gives_little_and_says_so(duo, song):
     backing = song.mix._replace(samples=song.stems["drums"] + song.stems["bass"])
     for mix, query in ((duo.mix, "trumpet"), (backing, "vocals")):
@@ -88,7 +102,8 @@ def test_the_slider_fades_steadily_without_the_trunk(request, monkeypatch, piece
     separation = Separation(piece.mix, model, read_hints(query=first, towards=second), live=True)
     expected = target(piece.mix, query=first, towards=second, alpha=0.4)
     monkeypatch.setattr(model.separator, "extract_features", None)
-    monkeypatch.setattr(model.separator, "decoder", None)
+    for slow in ("decoder", "decoders_for"):
+        monkeypatch.setattr(model.separator, slow, None)
     outputs = [separation.at(alpha).stems["target"] for alpha in ALPHAS]
     np.testing.assert_allclose(outputs[2], expected, atol=1e-5)
     assert np.linalg.norm(np.diff(outputs, axis=0), axis=(1, 2)).max() < 0.5 * np.linalg.norm(outputs[-1] - outputs[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch.nn import functional as F
 from ...audio.masking import Spectrum
 from ...conditioning import Condition
 from ...core.instruments import CHAMBER, CHORDAL, instrument_of, player_counts, player_number
-from ..base import Decoder, NoteFrames, Plan, Separator
+from ..base import Decoder, Decoders, NoteFrames, Plan, Separator
 from ..layers import GROUP
 from .harmonics import HOP, RATE, WINDOW, note_masks, thinned
 from .lineup import Lineup
@@ -22,6 +23,7 @@ from .network import Assignment, ChunkFeatures, NoteNetwork, Notes
 from .numbering import Voices, best_order, describe_voices, identify_players, player_shares
 from .pinning import Slots, follow_pins, follow_score, score_evidence
 from .planning import plan_by_ear, plan_by_labels, plan_by_sight
+from .querying import player_keys, wanted_notes
 from .refiner import REFINED_BINS, Refiner, harmonic_nearness
 
 _TRUST_IN_PICTURES = 0.25  # against a label, since about one picture in eight is named wrongly
@@ -152,16 +154,35 @@ class Chamber(Separator):
         return self.network.class_latents[: len(self.sources)]
 
     def decoder(self, features: ChunkFeatures, chunk: Tensor, rate: int) -> Decoder:
-        comb = self.network.assign(features.notes, chunk.new_zeros(2, len(self.sources) + 1), chunk.new_zeros(2)).comb
-        spectrum = self._analyse(chunk, rate)
+        return self.decoders_for([features])(features, chunk, rate)
+
+    def decoders_for(self, features: Sequence[ChunkFeatures]) -> Decoders:
+        plan = self.plan(features, Condition())
+        keys = player_keys(self.network, ((chunk, self._soloist_shares(chunk.notes, plan)) for chunk in features))
+        return partial(self._decoder, plan, keys)
+
+    def _decoder(self, plan: Plan, keys: Tensor, features: ChunkFeatures, chunk: Tensor, rate: int) -> Decoder:
+        """Each soloist's refined stem at the level that the query gives them, and a mask for how each note differs."""
+        notes, network, spectrum = features.notes, self.network, self._analyse(chunk, rate)
+        comb = network.assign(notes, chunk.new_zeros(2, len(self.sources) + 1), chunk.new_zeros(2)).comb
         hertz, nearest = thinned(spectrum.hertz)
-        masks = note_masks(_interleave(features.notes.pitch), _interleave(comb), hertz)
+        masks = note_masks(_interleave(notes.pitch), _interleave(comb), hertz)
+        note_keys, shares = map(_interleave, (network.query_key(notes.features), self._soloist_shares(notes, plan)))
+        stems = self.separate(features, plan, chunk, rate)[plan.soloists] if len(keys) else chunk[None][:0]
 
         def decode(latent: Tensor) -> Tensor:
-            wanted = _interleave(self.network.match(features.notes, latent.expand(2, 1, -1)).sigmoid())
-            return spectrum.masked((wanted.mT @ masks)[:, 0].gather(1, nearest.expand(len(masks), -1)))
+            by_player = network.match_keys(keys, latent)
+            gains = by_player.sigmoid()
+            change = wanted_notes(network.match_keys(note_keys, latent), by_player, shares) - shares @ gains
+            mask = (change[:, None] @ masks)[:, 0].gather(1, nearest.expand(len(masks), -1))
+            return torch.tensordot(gains, stems, 1) + spectrum.masked(mask)
 
         return decode
+
+    def _soloist_shares(self, notes: Notes, plan: Plan) -> Tensor:
+        """(2, frames, notes, soloists), for a plan without numbered players."""
+        classes = [self.sources.index(plan.stems[number]) for number in plan.soloists]
+        return self._assign(notes, plan).who.softmax(-1)[..., classes]
 
     def _lineup(self, features: Sequence[ChunkFeatures], condition: Condition) -> Lineup | RuleLineup:
         if self.lineup_network is None:

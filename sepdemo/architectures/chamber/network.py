@@ -184,7 +184,11 @@ class NoteNetwork(nn.Module):
 
     def match(self, notes: Notes, latents: Tensor) -> Tensor:
         """The latent head: unit latents (batch, queries, LATENT) to logits (batch, frames, notes, queries)."""
-        product = self.query_key(notes.features)[..., None, :] * latents[:, None, None]
+        return self.match_keys(self.query_key(notes.features)[..., None, :], latents[:, None, None])
+
+    def match_keys(self, keys: Tensor, latents: Tensor) -> Tensor:
+        """Logits (...) that latents (..., LATENT) ask for the sounds that have these keys (..., LATENT)."""
+        product = keys * latents
         return 2 * product.sum(-1) + self.query_out(4 * product)[..., 0].float() - 2
 
 
