@@ -157,7 +157,8 @@ class Chamber(Separator):
         return self.decoders_for([features])(features, chunk, rate)
 
     def decoders_for(self, features: Sequence[ChunkFeatures]) -> Decoders:
-        plan = self.plan(features, Condition())
+        # A line-up from fixed thresholds is not to be trusted with a query, so there every note answers alone.
+        plan = Plan(()) if self.lineup_network is None else self.plan(features, Condition())
         keys = player_keys(self.network, ((chunk, self._soloist_shares(chunk.notes, plan)) for chunk in features))
         return partial(self._decoder, plan, keys)
 
