@@ -95,7 +95,7 @@ def _about_detection(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
             f"The model {outcome.last.card.name} may give an instrument's name to the {split} as well. "
             f"Listen to check that {_listed(outcome.players, 'and')} really got into that stem."
         )
-    if getattr(outcome.last.separator, "threshold", None) is not None:
+    if outcome.last.separator.threshold is not None:
         yield Doubt(
             f"The model {outcome.last.card.name} names players only by how loud its outputs are, so it often returns "
             "instruments that do not play, and misses some that do. Name the players, or use the model chamber."

@@ -29,7 +29,7 @@ from .pinned_notes import with_pins, with_score
 from .score_alignment import NO_SCORE, Alignment, align_score
 from .transcription import estimate_tuning, nearest_keys, piano_roll, transcribe
 
-MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to 190 bytes for each
+MAX_SAMPLES_KEPT = 6_000_000  # over all channels, a minute of stereo; decoders take up to about 200 bytes each
 
 _LONGEST_SHIFT, _NOTE_FADE = 0.5, 0.01  # seconds
 

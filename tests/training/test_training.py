@@ -185,3 +185,11 @@ def test_a_recipe_extends_another(tmp_path):
     (tmp_path / "mine.toml").write_text('extends = "mine.toml"')
     with pytest.raises(sepdemo.SepdemoError, match="does not lead back"):
         read_recipe(str(tmp_path / "mine.toml"))
+
+
+def test_a_run_resumes_under_another_threshold_but_not_another_size():
+    recipe = read_recipe("unet")
+    course = recipe.course()
+    course["model"] = {key: value for key, value in recipe.model.items() if key != "threshold"}
+    assert recipe.changed_since(course) == []
+    assert recipe.changed_since(course | {"model": course["model"] | {"widths": [8, 8]}}) == ["model"]

@@ -16,7 +16,6 @@ class PaperModel(Separator):
     overlap, trunk_share = 0.25, 0.05
     channels = 1  # that the network takes
     samples: int  # in a training example
-    threshold: float | None = None  # dB below the mix: in mode none, a quieter output is not returned
 
     def hidden_matrices(self) -> Iterable[nn.Parameter]:
         """Thin layers, such as the first, the last and the depthwise ones, learn better under AdamW."""
