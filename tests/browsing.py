@@ -133,6 +133,16 @@ def page(browser, address, viewport):
     assert not errors
 
 
+@contextlib.contextmanager
+def slow_answers(page):
+    """Holds the page's quick requests until the block ends, as a distant server would."""
+    held = []
+    page.route("**/run/predict*", lambda route: held.append(route))
+    yield
+    assert held
+    page.unroute_all(behavior="ignoreErrors")  # which lets them go
+
+
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 

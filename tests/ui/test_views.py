@@ -15,6 +15,7 @@ from sepdemo.ui.separate.kept_results import KeptResult, KeptResults
 from sepdemo.ui.separate.slider_panel import SliderSession, SliderSessions
 from sepdemo.ui.shared.served_files import ServedFiles
 from sepdemo.ui.shared.views import message, scores_view
+from sepdemo.ui.shared.visits import without_echoes
 
 
 @pytest.fixture
@@ -91,3 +92,13 @@ def test_names_stay_text(tmp_path, served):
     job = job_for(tmp_path / f"{name}.wav", tone(), [tmp_path / f"{name}.flac"], query="flute")
     for html in (StemsView(job, served).finish(job), scores_view(job.scores(bss=False), "query"), message(name)):
         assert name not in html and "&lt;img src=x&gt;" in html
+
+
+def test_an_answer_changes_only_what_differs_from_the_request():
+    changes = {"ticks": gr.update(choices=["a"], value=[]), "model": "auto", "mode": "query", "status": ""}
+    assert without_echoes(changes, {"ticks": [], "model": "auto", "mode": "none"}) == {
+        "ticks": gr.update(choices=["a"]),
+        "model": gr.skip(),
+        "mode": gr.update(value="query"),
+        "status": gr.update(value=""),
+    }

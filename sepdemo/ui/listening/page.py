@@ -22,6 +22,7 @@ from ..shared.clip_panel import ClipPanel
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, render, storage_warning
+from ..shared.visits import without_echoes
 
 _MAX_CLIPS, _MAX_SYSTEMS = 50, 8
 
@@ -85,9 +86,9 @@ class ListeningPage:
 
         def handle(values: Values, progress: gr.Progress = gr.Progress()) -> Values:  # noqa: B008 (as Gradio asks)
             try:
-                library = Library.of(values[self._token])
+                library, sent = Library.of(values[self._token]), dict(values)
                 said = {self._status: message(work(library, values, progress))} if work else {}
-                return said | self._show(library, values)
+                return said | without_echoes(self._show(library, values), sent)
             except SepdemoError as error:
                 return {self._status: message(str(error), "error")}
 

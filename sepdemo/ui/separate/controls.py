@@ -19,7 +19,7 @@ from ...separation.options import MAX_SHIFTS, MAX_WIENER, Options
 from ..shared.events import INSTANT, Values, shown_when
 from ..shared.examples import Example
 from ..shared.run_buttons import RunButtons
-from ..shared.visits import merged
+from ..shared.visits import merged, without_echoes
 from .player_counts import PlayerCounts
 from .score_panel import ScorePanel
 from .sound_picker import SoundPicker
@@ -78,15 +78,10 @@ class HintControls:
         self.inputs += self.score.inputs
         self.dependent = [self.model, *self._named]
         self.outputs = [*self.inputs, *self.query.forms, *self.towards.forms]
-        changes = [self.mode.input, self.model.input]
-        gr.on(
-            changes,
-            self.update_choices,
-            [self.mode, *self.dependent],
-            self.dependent,
-            trigger_mode="always_last",
-            **INSTANT,
-        )
+        # Unchecked, since a choice may come from a list that is being replaced. The second pass drops such a one.
+        watched, options = {self.mode, *self.dependent}, {"preprocess": False, "trigger_mode": "always_last", **INSTANT}
+        offered = gr.on([self.mode.input, self.model.input], self._offer_choices, watched, self.dependent, **options)
+        offered.then(self._offer_choices, watched, self.dependent, **options)
 
     def read(self, values: Values, alpha: float) -> Hints:
         """The hints from the chosen mode's controls. `ScenePanel` reads the pictures of mode visual."""
@@ -120,6 +115,9 @@ class HintControls:
             *(gr.update(choices=known, value=sound if offered([sound], known) else None) for sound in sounds),
         )
         return dict(zip(self.dependent, updates, strict=True))
+
+    def _offer_choices(self, values: Values) -> Values:
+        return without_echoes(self.update_choices(*(values[each] for each in (self.mode, *self.dependent))), values)
 
     def cleared(self) -> Values:
         """No hint and the automatic model. The options stay, since they suit any recording."""

@@ -21,7 +21,7 @@ from ..shared.events import HEAVY, INSTANT, PRIVATE, Values, work_slot
 from ..shared.examples import ON_ARRIVAL, TO_SEPARATE
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, scores_view
-from ..shared.visits import EARLIER_VISIT, SAVE_VISIT, Source, Visits, merged
+from ..shared.visits import EARLIER_VISIT, SAVE_VISIT, Source, Visits, merged, without_echoes
 from .arrival import Arrival
 from .controls import HintControls
 from .kept_results import KeptResults
@@ -168,14 +168,16 @@ class SeparatePage:
         return self._begin(request) | self._adopt_arrival(recording, request) | {self._click: click._data}
 
     def _query_with_nearest(self, values: Values, request: gr.Request) -> Values:
-        return self._begin(request) | self._hints.with_query(values, "query", values[self._slider.nearest])
+        query = self._hints.with_query(values, "query", values[self._slider.nearest])
+        return self._begin(request) | without_echoes(query, values)
 
     def _query_by_hand(self, values: Values, gesture: gr.EventData, request: gr.Request) -> Values:
         """Handles a span or a point from `gestures.js`."""
         given = gesture._data
         sound = Span(*(round(float(time), 2) for time in given["span"])) if "span" in given else str(given["name"])
         changes = self._adopt_arrival(values[self._clip.mix], request)
-        return self._begin(request) | changes | self._hints.with_query(values, given["end"], sound)
+        query = self._hints.with_query(values, given["end"], sound)
+        return self._begin(request) | changes | without_echoes(query, values)
 
     def _separate(
         self,
@@ -206,7 +208,8 @@ class SeparatePage:
             job = kept.job.corrected(correction, progress)
             drawn = self._panels.draw(job, kept.recording, kept.true_stems, served, progress)
             visit.hinted = str(kept.recording)
-            drawn.shown.update(visit.set_controls(self._hints.follow(job.separation.outcome, values)))
+            followed = visit.set_controls(self._hints.follow(job.separation.outcome, values))
+            drawn.shown.update(without_echoes(followed, values))
             return drawn
 
         yield from self._deliver(request, visit.source, work)

@@ -74,6 +74,14 @@ def merged(*all_changes: Values) -> Values:
     return total
 
 
+def without_echoes(changes: Values, sent: Values) -> Values:
+    """Leaves out the values that the page itself sent. They would undo what the visitor has done since."""
+    return {
+        block: {key: part for key, part in update.items() if key != "value" or block not in sent or part != sent[block]}
+        for block, update in merged(dict.fromkeys(changes, gr.skip()), changes).items()
+    }
+
+
 def _is_update(change: Any) -> bool:
     return isinstance(change, dict) and change.get("__type__") == "update"
 

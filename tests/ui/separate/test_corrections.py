@@ -5,7 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 import soundfile
-from browsing import button, download, parts, separate, upload
+from browsing import button, download, parts, separate, slow_answers, upload
 from conftest import tone
 from gradio_client import handle_file
 from gradio_client.exceptions import AppError
@@ -54,13 +54,16 @@ def test_counts_number_the_players_follow_corrections_and_work_in_compare(page, 
     expect(page.locator("#readouts tbody", has_text="Violin 2")).to_contain_text("song+chamber, labels")
 
 
-def test_a_doubt_is_a_notice_with_its_remedy(page, tmp_path):
+def test_ticks_outlast_a_slow_answer_and_a_doubt_is_a_notice_with_its_remedy(page, tmp_path):
     soundfile.write(tmp_path / "tone.wav", tone(880, harmonics=3), 16000)
     upload(page, tmp_path / "tone.wav")
-    page.get_by_label("Labels: I name them").check()
-    page.get_by_label("Flute", exact=True).check()
-    page.get_by_label("Drums", exact=True).check()
+    with slow_answers(page):
+        page.get_by_label("Labels: I name them").check()
+        page.get_by_label("Flute", exact=True).check()
+        page.get_by_label("Drums", exact=True).check()
+    expect(count(page, "Flute", 1)).to_be_visible()
     separate(page)
+    expect(page.locator("#status")).to_contain_text("Separated flute, drums.")
     notice = page.locator("#stems .sep-warning", has_text="Almost nothing was found for drums")
     notice.get_by_role("button", name="Remove drums").click()
     expect(page.locator("#status")).to_contain_text("Separated flute.")
