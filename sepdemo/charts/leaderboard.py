@@ -6,7 +6,7 @@ from html import escape
 from plotly import graph_objects as go
 
 from ..evaluation.leaderboard import Entry
-from .style import GRID, blank
+from .style import GRID, INK, blank
 
 _MODE_MARKS = {
     "none": ("#64748b", "circle"),
@@ -18,8 +18,20 @@ _PLACES = ("top center", "middle right", "bottom center", "middle left")
 
 
 def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
+    """A model is named once, at its best mode, and a line leads from there to its others."""
     figure = blank("Quality against speed").update_layout(height=380, legend_title="Mode")
-    best = {entry.model: entry for entry in sorted(entries, key=lambda entry: entry.si_sdri or 0)}.values()
+    ranked = sorted(entries, key=lambda entry: entry.si_sdri or 0)
+    best = {entry.model: entry for entry in ranked}.values()
+    for named in best:
+        if len(modes := [entry for entry in ranked if entry.model == named.model]) > 1:
+            figure.add_scatter(
+                x=[1 / entry.cost for entry in modes],
+                y=[entry.si_sdri for entry in modes],
+                mode="lines",
+                line={"color": INK, "width": 1, "dash": "dot"},
+                hoverinfo="skip",
+                showlegend=False,
+            )
     for mode, (colour, symbol) in _MODE_MARKS.items():
         if rows := [entry for entry in entries if entry.mode == mode]:
             figure.add_scatter(
