@@ -13,9 +13,9 @@ from sepdemo.ui.player.offers import Offers
 from sepdemo.ui.player.stems_view import StemsView
 from sepdemo.ui.separate.kept_results import KeptResult, KeptResults
 from sepdemo.ui.separate.slider_panel import SliderSession, SliderSessions
+from sepdemo.ui.shared.changes import without_echoes
 from sepdemo.ui.shared.served_files import ServedFiles
 from sepdemo.ui.shared.views import message, scores_view
-from sepdemo.ui.shared.visits import without_echoes
 
 
 @pytest.fixture

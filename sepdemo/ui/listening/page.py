@@ -18,11 +18,11 @@ from ...evaluation.comparison import System
 from ...vision.scene import read_scene
 from ..compare.page import system_choices
 from ..hosting.cancelling import CANCELLED
+from ..shared.changes import without_echoes
 from ..shared.clip_panel import ClipPanel
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, render, storage_warning
-from ..shared.visits import without_echoes
 
 _MAX_CLIPS, _MAX_SYSTEMS = 50, 8
 

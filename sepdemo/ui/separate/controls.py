@@ -16,10 +16,10 @@ from ...separation.corrections import Outcome
 from ...separation.hints import Hints
 from ...separation.model_choice import AUTO, FLAGSHIPS, modes_of
 from ...separation.options import MAX_SHIFTS, MAX_WIENER, Options
+from ..shared.changes import merged, without_echoes
 from ..shared.events import INSTANT, Values, shown_when
 from ..shared.examples import Example
 from ..shared.run_buttons import RunButtons
-from ..shared.visits import merged, without_echoes
 from .player_counts import PlayerCounts
 from .score_panel import ScorePanel
 from .sound_picker import SoundPicker
@@ -116,8 +116,11 @@ class HintControls:
         )
         return dict(zip(self.dependent, updates, strict=True))
 
+    def _choices_in(self, mode: str, values: Values) -> Values:
+        return self.update_choices(mode, *(values[control] for control in self.dependent))
+
     def _offer_choices(self, values: Values) -> Values:
-        return without_echoes(self.update_choices(*(values[each] for each in (self.mode, *self.dependent))), values)
+        return without_echoes(self._choices_in(values[self.mode], values), values)
 
     def cleared(self) -> Values:
         """No hint and the automatic model. The options stay, since they suit any recording."""
@@ -144,7 +147,7 @@ class HintControls:
         changes = (self.towards if second else self.query).fill(sound)
         if not second and not (queried and self.towards.is_given(values)):
             changes |= self.towards.fill(None)
-        choices = self.update_choices("query", *(values[control] for control in self.dependent))
+        choices = self._choices_in("query", values)
         return merged(choices, changes, {self.mode: "query"})
 
     def same_query(self, values: Values, state: Values) -> bool:
@@ -154,7 +157,7 @@ class HintControls:
 
     def state(self, values: Values) -> Values:
         """The changes that would set a new page's controls as these are."""
-        choices = self.update_choices(values[self.mode], *(values[control] for control in self.dependent))
+        choices = self._choices_in(values[self.mode], values)
         counts = self.counts.fill(self.counts.read(values), values[self.model])
         forms = self.query.show_form(values[self.query.kind]) | self.towards.show_form(values[self.towards.kind])
         return merged(choices, {control: values[control] for control in self.inputs}, counts, forms)

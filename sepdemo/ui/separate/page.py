@@ -16,12 +16,13 @@ from ..hosting.cache import cache_folder, ensure_cache_space
 from ..hosting.cancelling import CANCELLED
 from ..jobs import Job, read_clip_and_truth, run_job
 from ..player.stems_view import recording_view
+from ..shared.changes import merged, without_echoes
 from ..shared.clip_panel import ClipPanel
 from ..shared.events import HEAVY, INSTANT, PRIVATE, Values, work_slot
 from ..shared.examples import ON_ARRIVAL, TO_SEPARATE
 from ..shared.served_files import ServedFiles
 from ..shared.views import message, panel, scores_view
-from ..shared.visits import EARLIER_VISIT, SAVE_VISIT, Source, Visits, merged, without_echoes
+from ..shared.visits import EARLIER_VISIT, SAVE_VISIT, Source, Visits
 from .arrival import Arrival
 from .controls import HintControls
 from .kept_results import KeptResults

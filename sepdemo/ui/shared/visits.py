@@ -10,6 +10,7 @@ from typing import Any
 
 import gradio as gr
 
+from .changes import is_update, merged
 from .events import Values
 from .lru_cache import LruCache
 from .served_files import ServedFiles
@@ -61,32 +62,7 @@ class Visits:
         return self._visits.put(request.session_hash, replace(found, running=False)) if found else self.of(request)
 
 
-def merged(*all_changes: Values) -> Values:
-    """Changes to the page, applied in turn. Gradio takes updates apart as it sends them, so these are copies."""
-    total: Values = {}
-    for changes in all_changes:
-        for block, change in changes.items():
-            if _is_update(change):
-                earlier = total.get(block, gr.skip())
-                total[block] = (earlier if _is_update(earlier) else gr.update(value=earlier)) | change
-            else:
-                total[block] = total[block] | {"value": change} if _is_update(total.get(block)) else change
-    return total
-
-
-def without_echoes(changes: Values, sent: Values) -> Values:
-    """Leaves out the values that the page itself sent. They would undo what the visitor has done since."""
-    return {
-        block: {key: part for key, part in update.items() if key != "value" or block not in sent or part != sent[block]}
-        for block, update in merged(dict.fromkeys(changes, gr.skip()), changes).items()
-    }
-
-
-def _is_update(change: Any) -> bool:
-    return isinstance(change, dict) and change.get("__type__") == "update"
-
-
 def _is_there(block: Any, change: Any) -> bool:
-    value = change.get("value") if _is_update(change) else change
+    value = change.get("value") if is_update(change) else change
     files = (value if isinstance(value, list) else [value]) if isinstance(block, gr.File) and value else []
     return all(Path(file).exists() for file in files)
