@@ -36,6 +36,7 @@ class Plan:
     pins: Pins | None = None  # a person's; the engine hands each chunk its own, in the chunk's time
     score: Pins | None = None  # an aligned score's, likewise; a person's pins overrule them
     only_pins: bool = False  # whether all other notes are to stay in the residual
+    unknown_sound: float = 0  # where it detected the stems, the probability of a sound that is none of its sources
 
     @property
     def has_residual(self) -> bool:

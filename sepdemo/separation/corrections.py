@@ -27,6 +27,7 @@ class Outcome:
     model: Model | Cascade
     hints: Hints
     plan: Plan
+    misplaced_song: bool = False  # whether a model for ensembles was left to name the players of a song
 
     @property
     def last(self) -> Model:

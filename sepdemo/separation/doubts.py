@@ -32,6 +32,12 @@ def find_doubts(outcome: Outcome, shares: Shares) -> list[Doubt]:
     if not outcome.plan.stems:
         text = "None of this model's instruments was heard. Name them to separate them anyway."
         return [*_about_pictures(outcome), Doubt(text, (outcome.other_flagship(),))]
+    if outcome.misplaced_song:  # doubts about single names would only suggest that the rest are right
+        text = (
+            f"This seems to have a singer or drums. The model {outcome.last.card.name} knows neither, and may take "
+            "them for instruments. Leave the choice of model automatic, or name the players."
+        )
+        return [Doubt(text, (outcome.other_flagship(),)), *_about_pins(outcome)]
     missing = list(_about_detection(outcome, shares) if outcome.by_ear else _about_unheard(outcome, shares))
     lopsided = _about_one_full_stem(outcome, shares, explained=bool(missing))
     asides = [*_about_numbering(outcome), *_about_pins(outcome), *_about_kit(outcome)]

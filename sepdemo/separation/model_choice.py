@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable, Sequence
 
 from .. import zoo
+from ..architectures.base import Plan
 from ..audio.clip import Audio
 from ..conditioning.query import Query
 from ..core.errors import SepdemoError
@@ -19,6 +20,10 @@ from .routing import is_song
 
 AUTO = "auto"
 FLAGSHIPS = ("chamber", "song")
+
+# A probability of an unknown sound. About nine in ten generated songs are above it, and as many ensembles far below,
+# which spares those the second that the router takes.
+_WORTH_LISTENING = 0.001
 
 
 def candidate_models(name: str | None, hints: Hints) -> list[Model | Cascade]:
@@ -59,6 +64,14 @@ def choose_model(models: Sequence[Model], mix: Audio) -> Model:
         return models[0]
     chamber, song = models
     return song if is_song(chamber.separator, song.separator, mix) else chamber
+
+
+def is_song_taken_for_ensemble(plan: Plan, mix: Audio) -> bool:
+    """Whether a model for ensembles named the players of a mix that the automatic choice would give to `song`."""
+    if plan.unknown_sound < _WORTH_LISTENING:
+        return False
+    chamber, song = (zoo.load(name).separator for name in FLAGSHIPS)
+    return is_song(chamber, song, mix)
 
 
 def modes_of(card: Card) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ from .doubts import Doubt, find_doubts
 from .drum_kit import rejoin_kit, split_kit, with_kit
 from .engine import Analysis, Separated
 from .hints import Hints, read_hints
-from .model_choice import candidate_models, choose_candidate, require_notes
+from .model_choice import candidate_models, choose_candidate, is_song_taken_for_ensemble, require_notes
 from .options import DEFAULT_OPTIONS, Options
 from .pinned_notes import within_regions
 from .query_latents import find_arc
@@ -175,7 +175,8 @@ class Separation:
         # Of the model that finds the notes. A later correction may move the second stage on to others.
         self._note_analysis = self._second.analysis if self._second else self.analysis
         self._note_plan = self._second.plan if self._second else self.plan
-        self.outcome = Outcome(model, hints, self.plan)
+        misplaced = hints.mode == "none" and is_song_taken_for_ensemble(self.plan, mix)
+        self.outcome = Outcome(model, hints, self.plan, misplaced)
 
     def at(self, alpha: float) -> Result:
         """The result at another position of a query's slider."""

@@ -79,6 +79,19 @@ def test_a_song_that_is_all_other_offers_the_other_model():
     assert [model_name(correction.model) for correction in doubt.corrections] == ["chamber", "song+chamber"]
 
 
+def test_chamber_says_that_it_was_given_a_song_but_not_of_an_ensemble(recwarn):
+    sepdemo.separate(ROOT / "examples/brass_quartet/mixture.flac", model="chamber")
+    assert not [warning for warning in recwarn if "singer or drums" in str(warning.message)]
+    with pytest.warns(UserWarning, match="This seems to have a singer or drums"):
+        sepdemo.separate(ROOT / "examples/song/mixture.flac", model="chamber")
+
+
+def test_a_misplaced_song_offers_the_other_model_and_no_other_names():
+    outcome = replace(outcome_of(["trombone", "guitar"], alternatives={"trombone": ("horn",)}), misplaced_song=True)
+    (doubt,) = find_doubts(outcome, {"trombone": 0.5, "guitar": 0.5})
+    assert [model_name(correction.model) for correction in doubt.corrections] == ["song"]
+
+
 def test_one_full_stem_among_several_is_a_doubt():
     (doubt,) = doubts_about({"violin": 0.98, "viola": 0.02}, read_hints("violin, viola"))
     assert "98%" in doubt.text and offers(doubt) == {"Remove viola": ("violin",)}

@@ -28,6 +28,7 @@ def plan_by_ear(lineup: Lineup | RuleLineup, sources: Sequence[str]) -> Plan:
         unknown_plays or lineup.outnumbers(players),
         alternatives={name: others for name, others in alternatives.items() if others},
         doubled=tuple(name for name, player in known.items() if name not in CHORDAL and lineup.is_doubled(player)),
+        unknown_sound=float(lineup.confidence[-1]),
     )
 
 
