@@ -9,6 +9,7 @@ import numpy as np
 from ..architectures.base import Plan, Separator
 from ..audio.clip import Audio, remainder, total
 from ..audio.energy import dot
+from ..audio.scratch import combine
 from ..conditioning import COMBINED, Condition
 from ..conditioning.visual import distinct_stems
 from ..core.instruments import CHORDAL, instrument_of
@@ -18,9 +19,10 @@ from ..zoo import Model
 from .engine import Analysis, Separated
 from .options import Options
 
-DRUMS, OTHER = "drums", "other"
+VOCALS, DRUMS, OTHER = "vocals", "drums", "other"
 
 _FIRST_SHARE = 0.15  # of the work that follows the first model's trunk
+_VOICE_SHARE = 0.55  # of the rest of that work, if the voice is separated a second time
 _BAND_DRUMS = 0.02  # of the mix's energy; with more than this in the drums, a band is playing
 
 
@@ -83,6 +85,10 @@ class SecondStage:
         analysis = self.analysis
         if analysis is None or not set(removable if self.split in asked else asked) <= set(self._removed):
             mix, removed = self.first.mix, self._to_remove(stems, asked, own)
+            if list(removed) == [VOCALS]:
+                voice = self._voice_beside(own, stems[VOCALS], stage(progress, 0, _VOICE_SHARE))
+                stems[VOCALS] = self._song_stems[VOCALS] = voice
+                progress = stage(progress, _VOICE_SHARE, 1)
             rest = Audio(remainder(mix.samples, [stems[name] for name in removed]), mix.rate)
             analysis = Analysis(self.model, rest, stage(progress, 0, self.model.trunk_share), options=self._options)
             self.analysis, self._removed = analysis, removed
@@ -101,6 +107,24 @@ class SecondStage:
         if condition.combined:
             stems = {COMBINED.join(names): total(*stems.values())}
         return second._replace(stems=stems, plan=plan)
+
+    def _voice_beside(self, own: Condition, voice: np.ndarray, progress: Progress) -> np.ndarray:
+        """The mean (channels, samples) of `voice` and of the voice that is found once the players are taken out.
+
+        A song model lets a melodic instrument into the voice, and `chamber` gives some of the voice to its players.
+        They err in different places, so the mean beats both. That does not hold for drums, which `chamber` cannot hear.
+        """
+        mix, named = self.first.mix, Condition(own.labels, player_probabilities=own.player_probabilities)
+        players = Analysis(self.model, mix, stage(progress, 0, 0.35)).run(named, stage(progress, 0.35, 0.65))
+        if not players.plan.others_play:  # the singer was taken for one of the players
+            return voice
+        rest = Analysis(
+            self.first.model,
+            Audio(remainder(mix.samples, players.stems.values()), mix.rate),
+            stage(progress, 0.65, 0.9),
+        )
+        again = rest.run(Condition((VOCALS,)), stage(progress, 0.9, 1)).stems[VOCALS]
+        return combine(lambda one, other: (one + other) / 2, voice, again)
 
     def _song_stem(self, player: Mapping[str, float]) -> str | None:
         """The first model's stem for a pictured player, or None if the player is the second model's."""

@@ -85,6 +85,19 @@ def test_labels_of_both_models_give_their_stems_in_order(band, options):
         assert si_sdr(truth, result.stems[name]) > si_sdr(truth, band.mix.samples) + 3
 
 
+def test_a_singer_beside_a_player_is_separated_in_both_orders(duo, song, cascade, trunks):
+    violin, voice = (samples[:, 44100 : 5 * 44100] for samples in (duo.stems["violin"], song.stems["vocals"]))
+    voice = voice * (violin.std() / voice.std())
+    mix, seen = Audio(violin + voice, 44100), []
+    both = Separation(mix, cascade, read_hints("violin, vocals"), seen.append)
+    both.corrected(both.outcome.rename("violin", "viola"))
+    assert trunks == ["Song", "Chamber", "Song", "Chamber"]
+    assert np.diff(seen).min() > -1e-9 and seen[-1] == pytest.approx(1)
+    assert_sums_to(both.result, mix)
+    once = sepdemo.separate(mix, labels="vocals").stems["vocals"]
+    assert si_sdr(voice, both.result.stems["vocals"]) > si_sdr(voice, once) + 1
+
+
 def test_combining_and_regions_work_across_the_models(band):
     apart = sepdemo.separate(band.mix, labels="violin, drums").stems
     combined = sepdemo.separate(band.mix, labels="violin, drums", combine=True).stems
