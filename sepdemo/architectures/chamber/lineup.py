@@ -13,6 +13,15 @@ _ODDS_IF_NAMED, _ODDS_IF_NOT_NAMED = 0.8 / 0.02, 0.2 / 0.98
 _WORTH_MENTIONING = 0.15  # the probability of another reading
 
 
+def choose_lineup(probabilities: Tensor, sizes: Tensor) -> int:
+    """From (lineups,) each, the likeliest line-up that is probably not short of a player.
+
+    The likeliest of all may leave out someone who does play, if their probability is shared among look-alikes.
+    """
+    short = (sizes[None] > sizes[:, None]).to(probabilities) @ probabilities > 0.5
+    return int(probabilities.masked_fill(short, -1).argmax())
+
+
 class Lineup:
     """The probability of every line-up. Players are indices of the network's classes, the last being any other sound.
 
@@ -33,7 +42,7 @@ class Lineup:
         every_class = torch.eye(network.instrument.num_embeddings, device=scores.device)[evidence.classes]
         self._lineups = LINEUPS.to(scores.device) @ every_class  # (lineups, classes)
         self._probabilities = (scores if prior is None else scores + self._lineups @ prior).softmax(-1)
-        best = self._probabilities.argmax()
+        best = choose_lineup(self._probabilities, self._lineups.sum(-1))
         self.confidence = (self._probabilities @ self._lineups).clamp(max=1)  # (classes,)
         self._players = sorted(self._lineups[best].nonzero()[:, 0].tolist(), key=lambda n: -float(self.confidence[n]))
         self._doubled = (doubled[best].sigmoid() @ every_class) * self._lineups[best]
