@@ -2,10 +2,11 @@
 
 import json
 
+import librosa
 import numpy as np
 import pytest
 import soundfile
-from conftest import tone
+from conftest import ROOT, tone
 
 from sepdemo.cli import main
 from sepdemo.evaluation.pairing import pair_players
@@ -68,13 +69,15 @@ def test_the_page_scores_players_under_the_names_that_it_shows(tmp_path):
     def scores(labels, truth, **hints):
         return run_job(str(mix), "chamber", read_hints(labels, **hints), truth).scores(bss=False)
 
-    (mix,) = write(tmp_path, mixture=HIGH + LOW)
+    # Violins and not tones, which the model may rightly leave in the residual.
+    high, low = (librosa.load(ROOT / f"examples/string_trio/violin_{n}.flac", sr=16000, duration=4)[0] for n in (1, 2))
+    (mix,) = write(tmp_path, mixture=high + low)
     straight, crossed = (
-        write(tmp_path / "a", violin=HIGH, violin_2=LOW),
-        write(tmp_path / "b", violin=LOW, violin_2=HIGH),
+        write(tmp_path / "a", violin=high, violin_2=low),
+        write(tmp_path / "b", violin=low, violin_2=high),
     )
     both = scores("violin_1, violin_2", straight)
     assert list(both) == ["violin_1", "violin_2"] and both == scores("violin_1, violin_2", crossed)
     assert list(scores("violin", straight)) == ["violin"]
-    assert list(scores("violin_1, violin_2", write(tmp_path / "c", violin=HIGH + LOW))) == ["violin"]
+    assert list(scores("violin_1, violin_2", write(tmp_path / "c", violin=high + low))) == ["violin"]
     assert scores("violin_1, violin_2", straight, combine=True)["violin_1+violin_2"]["si_sdr"] is not None
