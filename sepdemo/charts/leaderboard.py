@@ -15,6 +15,8 @@ _MODE_MARKS = {
     "query": ("#e11d48", "triangle-up"),
 }
 _PLACES = ("top center", "middle right", "bottom center", "middle left")
+# Named in full, since on a narrow log axis Plotly would write 30 as a small 3.
+_SPEEDS = [digit * 10**power for power in range(-2, 4) for digit in (1, 2, 3, 5, 7)]
 
 
 def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
@@ -45,7 +47,7 @@ def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
                 cliponaxis=False,
                 name=mode,
             )
-    figure.update_xaxes(title="Times as fast as real time", type="log", **GRID)
+    figure.update_xaxes(title="Times as fast as real time", type="log", tickvals=_SPEEDS, **GRID)
     return figure.update_yaxes(title="SI-SDRi (dB)", **GRID)
 
 

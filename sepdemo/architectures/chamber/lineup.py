@@ -49,7 +49,7 @@ class Lineup:
         self.voices = len(self._players)
 
     def detect(self, known: Sequence[int] = ()) -> list[int]:
-        """The `known` players, and then the rest of the likeliest line-up, the surest first."""
+        """The `known` players, and then the rest of the chosen line-up, the surest first."""
         return [*known, *(player for player in self._players if player not in known)]
 
     def others_play(self, players: Sequence[int]) -> bool:
