@@ -20,7 +20,7 @@ from ..synthesis.songs import PITCHED, Arrangement
 LEAD_IN = RATE // 4  # rendered before each clip, so that the room is already ringing when it starts
 COVERS = {name: (name,) for name in SONG} | {ACCOMPANIMENT: SONG[1:], PITCHED: SONG[2:]}
 
-_REVERB = {"vocals": 0.6, "drums": 0.3, "other": 0.45, PITCHED: 0.6}  # how often it is added
+_REVERB = {"vocals": 0.7, "drums": 0.3, "other": 0.45, PITCHED: 0.6}  # how often it is added
 # How often a track is off the centre, and how often it is made wide, as by doubling or a chorus.
 _PLACING = {"vocals": (0.1, 0.2), "bass": (0.03, 0.05), "kick": (0.02, 0.02), "snare": (0.2, 0.1), "drums": (0.1, 0.7)}
 _ANY_PLACING, _BACKING_PLACING = (0.65, 0.45), (0.05, 0.95)

@@ -16,6 +16,7 @@ from .band_samples import PEAK, Sample
 from .ensembles import Ensembles
 from .productions import Productions
 from .sequencer import Sequencer, Track, excerpt
+from .vocal_production import produce
 
 PITCHED = "pitched"  # bass or other, as a chamber ensemble is
 _RESTING = 0.01  # of full scale: a track below this holds only bleed and hiss
@@ -134,17 +135,11 @@ class Songs:
         if not self._singers:
             return []
         sample = pick(rng, pick(rng, self._singers, (weight for _, weight in self._singers))[0])
-        position, speed = self._place(rng, sample)
-        lead = excerpt(sample, position, speed, self.length)
-        if rng.random() < 0.2:  # a double, a harmony or an echo
-            interval = pick(rng, (0.08, -0.08, 0, 3, 4, -5))
-            lag = rng.uniform(0.01, 0.3)
-            second = excerpt(sample, position - lag, speed * 2 ** (interval / 12), self.length)
-            if interval >= 3 and rng.random() < 0.6:  # by another singer, so that a query can tell the two apart
-                second = self._any_excerpt(rng, pick(rng, self._singers)[0])
-                return [lead, second._replace(samples=np.float32(rng.uniform(0.4, 1)) * second.samples)]
-            lead.samples[:] += rng.uniform(0.2, 0.8) * second.samples
-        return [lead]
+        voices = [excerpt(sample, *self._place(rng, sample), self.length)]
+        if rng.random() < 0.08:  # a second singer, so that a query can tell the two apart
+            second = self._any_excerpt(rng, pick(rng, self._singers)[0])
+            voices.append(second._replace(samples=np.float32(rng.uniform(0.4, 1)) * second.samples))
+        return [produce(rng, voice) if rng.random() < 0.75 else voice for voice in voices]
 
     def _together(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Arrangement:
         place = self._place(rng, stems[0])
