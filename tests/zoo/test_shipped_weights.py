@@ -76,6 +76,12 @@ def test_leading_silence_changes_neither_the_model_nor_the_line_up(name, model):
     assert late.model == model and late.stems.keys() == sepdemo.separate(mix).stems.keys()
 
 
+def test_a_short_clip_gives_much_the_stems_that_it_has_in_a_loop(song):
+    clip = song.mix.samples[:, 2 * 44100 : 4 * 44100]
+    alone, looped = (sepdemo.separate((np.tile(clip, count), 44100), model="song").stems for count in (1, 4))
+    assert np.mean([si_sdr(looped[name][:, : clip.shape[1]], stem) for name, stem in alone.items()]) > 9
+
+
 def test_two_violins_get_a_stem_each_and_the_first_is_the_higher(duo):
     lower = duo.stems["violin"]
     higher = resample(lower, 44100, 29433)[:, 9000:]  # a fifth up, and out of step

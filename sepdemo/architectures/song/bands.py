@@ -9,6 +9,7 @@ BINS = WINDOW // 2
 BANDS = 256
 FEATURES, STEREO_FEATURES = 10, 3
 
+_SILENT = 1e-3  # of the mean power: a frame below this holds only hiss
 _WIDTHS = torch.cat([torch.ones(BANDS // 2), 1.0277 ** torch.arange(BANDS // 2)])
 _BAND_OF_BIN = torch.bucketize(torch.arange(BINS) + 0.5, _WIDTHS.cumsum(0)).clamp(max=BANDS - 1)
 _SIZES = _BAND_OF_BIN.bincount().float()
@@ -51,9 +52,10 @@ def power_of(spectrum: Tensor) -> Tensor:
     return pool(spectrum.real.square() + spectrum.imag.square())
 
 
-def levels(power: Tensor) -> Tensor:
-    """Logarithms of (..., frames, BANDS) that are the same at any gain."""
-    return torch.log(power / (power.mean((-2, -1), keepdim=True) + 1e-12) + 2e-4) / 5 + 0.7
+def levels(power: Tensor, reference: Tensor | None = None) -> Tensor:
+    """Logarithms of (..., frames, BANDS) that are the same at any gain: against `reference`, or else their mean."""
+    reference = power.mean((-2, -1), keepdim=True) if reference is None else reference
+    return torch.log(power / (reference + 1e-12) + 2e-4) / 5 + 0.7
 
 
 def features(spectrum: Tensor) -> Tensor:
@@ -61,7 +63,10 @@ def features(spectrum: Tensor) -> Tensor:
 
     Channels are joined by power, and phases only ever compared within one, so out-of-phase stereo does not cancel.
     """
-    level = levels(power_of(spectrum).sum(0))
+    power = power_of(spectrum).sum(0)
+    # Means leave out silent frames, such as those that pad a short clip, which would make all else seem a loud onset.
+    sounding = F.normalize((power.mean(1) > _SILENT * power.mean()).to(power.dtype), p=1, dim=0)
+    level = levels(power, (sounding @ power).mean())
     # The phase step between frames gives a partial's exact frequency, and that between bins a hit's exact time.
     expected_step = torch.tensor([1, -1j, -1, 1j], device=spectrum.device).repeat(BINS // 4)
     in_time = F.pad((spectrum[:, 1:] * spectrum[:, :-1].conj()).sum(0) * expected_step, (0, 0, 1, 0))
@@ -74,7 +79,7 @@ def features(spectrum: Tensor) -> Tensor:
         magnitude = magnitude + 1e-4 * magnitude.mean() + 1e-12
         phases += [real / magnitude, imaginary / magnitude]
     relatives = level[:, _RELATIVES.to(level.device)].unbind(1)
-    return torch.stack([level, 2 * (level - level.mean(0)), *relatives, *phases], -1)
+    return torch.stack([level, 2 * (level - sounding @ level), *relatives, *phases], -1)
 
 
 def mid_and_side(left_and_right: Tensor) -> tuple[Tensor, Tensor]:
