@@ -100,10 +100,13 @@ class BandNetwork(nn.Module):
 
         `shares` (batch, stems, cells) is the softmax of the logits, and `timbre` is (batch, _TIMBRE, cells).
         """
+        return (self.match_logits(timbre, latents).sigmoid() * shares[:, None]).sum(2)
+
+    def match_logits(self, timbre: Tensor, latents: Tensor) -> Tensor:
+        """The log-odds (batch, queries, stems, cells) that a query asks for a stem's sound in a cell."""
         keys = self.query_out(4 * latents).unflatten(-1, (self.stems, -1))
         bias = keys[..., :1] + 5 * (latents @ F.normalize(self.class_latents, dim=-1).T)[..., None] - 2.5
-        match_logits = (keys[..., 1:].flatten(1, 2) @ timbre).unflatten(1, keys.shape[1:3]) + bias
-        return (match_logits.sigmoid() * shares[:, None]).sum(2)
+        return (keys[..., 1:].flatten(1, 2) @ timbre).unflatten(1, keys.shape[1:3]) + bias
 
 
 class _CoreBlock(nn.Module):

@@ -13,7 +13,7 @@ from ...architectures.song.bands import BANDS, HOP, STEREO_FEATURES, WINDOW
 from ...core.instruments import SONG
 from ..synthesis.songs import PITCHED, Songs
 from .mixer import COVERS, MixedTrack, SongMixer
-from .queries import Sound, draw_queries
+from .queries import Sound, draw_queries, kit_power
 
 
 class Batch(NamedTuple):
@@ -29,6 +29,7 @@ class Batch(NamedTuple):
     ideal: Tensor  # (batch, targets, channels, frames, BANDS)
     target_power: Tensor  # (batch, targets)
     ensemble: Tensor  # (batch,): 1 for chamber music
+    kit: Tensor  # (batch, drums, frames, BANDS): see `kit_power`
     sounds: Sound
 
 
@@ -77,4 +78,5 @@ def _example(rng: np.random.Generator, tracks: Sequence[MixedTrack], channels: i
         ideal,
         target_power,
         torch.tensor(float(PITCHED in wholes)),
+        kit_power(tracks),
     )

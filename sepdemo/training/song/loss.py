@@ -7,11 +7,13 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ...architectures.song.network import BandNetwork
+from ...core.instruments import SONG
 from ..latents import blend_with_neighbours
 from .batches import Batch
 
 _FLOOR = 0.003  # of the mix's power: errors below it hardly count
-_QUERY_FLOOR = 0.0003  # the same for a track that a query finds, since a cymbal is often 25 dB below the mix
+_ABSENT_SIZE = 0.1  # an absent sound counts as this share of the mix; much less makes silence the safest answer
+_KIT_WEIGHT = 4  # within the loss `query`
 _FRAME_STRIDE = 3  # the latent head learns from one frame in so many
 
 
@@ -74,10 +76,34 @@ def _query_losses(
     wanted = (1 - alpha) * asked + alpha * asked.roll(1, 1)
     counted = audible * torch.where(alpha[..., 0] > 0, audible.roll(1, 1), 1)
     power = batch.power[:, :1, ::_FRAME_STRIDE].flatten(2)
-    error = (power * (network.match(shares, timbre, queries) - wanted).square()).mean(-1)
-    size = (power * wanted.square()).mean(-1)
-    size = size + torch.where(size > 0, _QUERY_FLOOR, _FLOOR) * power.mean(-1) + 1e-12
+    errors = _query_errors(network.match(shares, timbre, queries), wanted, power)
+    kit_error = 0 if network.kit_latents is None else _kit_error(network, batch.kit, timbre, noise)
     return {
         "latent": ((misclassified + off_centre) * heard).sum() / (heard.sum() + 1e-3),
-        "query": (10 * torch.log10(error / size + 0.1) * counted).sum() / (counted.sum() + 1e-3),
+        "query": (errors * counted).sum() / (counted.sum() + 1e-3) + _KIT_WEIGHT * kit_error,
     }
+
+
+def _query_errors(masks: Tensor, wanted: Tensor, power: Tensor) -> Tensor:
+    """Scores masks (batch, queries, cells) against those wanted, each relative to its own sound: (batch, queries).
+
+    Under a squared error alone, the masks of quiet drums sink to zero, where the sigmoid has no gradient left. So a
+    Kullback-Leibler divergence is added, which grows without limit as a wanted cell is shut. Its logarithm
+    keeps one nearly silent track from outweighing the batch.
+    """
+    power = power / (power.sum(-1, keepdim=True) + 1e-12)
+    size = (power * wanted.square()).sum(-1)
+    floor = torch.where(size > 0, _FLOOR, _ABSENT_SIZE)
+    error = (power * (masks - wanted).square()).sum(-1) / (size + floor)
+    divergence = (power * (wanted * ((wanted + 1e-4) / (masks + 1e-4)).log() + masks - wanted)).sum(-1)
+    return 10 * torch.log10(error + 0.1) + 4 * torch.log1p(divergence / ((power * wanted).sum(-1) + floor))
+
+
+def _kit_error(network: BandNetwork, kit: Tensor, timbre: Tensor, noise: Tensor) -> Tensor:
+    """How badly the drums' names share out each cell of a kit. The drawn queries are too few to teach that."""
+    power = kit[:, :, ::_FRAME_STRIDE].flatten(2)
+    whole = power.sum(1, keepdim=True)
+    latents = F.normalize(network.named_latents()[network.stems :] + 0.2 * (noise[:, :1, 1:] - 0.5), dim=-1)
+    logits = network.match_logits(timbre, latents)[:, :, SONG.index("drums")]
+    errors = F.binary_cross_entropy_with_logits(logits, power[:, :-1] / (whole + 1e-12), reduction="none")
+    return (errors * F.normalize(whole.sqrt(), p=1, dim=-1)).sum() / len(kit)

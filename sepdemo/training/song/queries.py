@@ -69,11 +69,25 @@ def draw_queries(
         else:
             name = pick(rng, NAMES if kit else SONG)
             sound = query(name, _of_name(tracks, name))
-        if sound is not nothing:
+        # Many songs have only their singer as a track, who would otherwise be half of all queries.
+        if sound is not nothing and sum(each.name == sound.name for each in sounds) < 2:
             sounds.append(sound)
         if len(sounds) == SOUNDS:
             break
     return Sound(*map(torch.stack, zip(*sounds, *[nothing] * (SOUNDS - len(sounds)), strict=True)))
+
+
+def kit_power(tracks: Sequence[MixedTrack]) -> Tensor:
+    """The mid channel's power (len(KIT) + 1, frames, BANDS) of each drum, and last of other percussion.
+
+    It is zero unless each drum has its own track.
+    """
+    power = torch.zeros(len(KIT) + 1, tracks[0].spectrum.shape[1], bands.BANDS)
+    if _of_name(tracks, KIT[0]) is not None:
+        for track in _of_name(tracks, "drums") or ():
+            drum = find_drum(track.kind)
+            power[KIT.index(drum) if drum else -1] += bands.power_of(track.spectrum[0])
+    return power
 
 
 def _of_name(tracks: Sequence[MixedTrack], name: str) -> list[MixedTrack] | None:

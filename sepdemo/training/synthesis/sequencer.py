@@ -15,6 +15,7 @@ from .band_samples import DRUM_KINDS, PEAK, Sample
 
 _CHORDS = ((0, 4, 7), (2, 5, 9), (4, 7, 11), (5, 9, 12), (7, 11, 14), (9, 12, 16))  # of a major key
 _HOW_OFTEN = {"guitar": 7, "piano": 3, "synth": 2.5, "strings": 1.5, "organ": 1}  # the other families: 0.6
+_SLIDES = {"bass": (-8, 4), "guitar": (-2, 2)}  # semitones; without them, a bass that slides is taken for a tom
 # The chance of a hit on each sixteenth of half a bar.
 _GROOVES = {
     "kick": ((1, 0, 0.2, 0.2, 0.05, 0, 0.35, 0.1), (1, 0, 0, 0, 1, 0, 0, 0), (0.9, 0.1, 0.6, 0.1, 0.2, 0.1, 0.6, 0.2)),
@@ -138,15 +139,17 @@ class Sequencer:
         legato = min(1, rng.uniform(0.45, 1.4))
         fade = RATE * rng.uniform(0.02, 0.12)
         loose = RATE * rng.uniform(0, 0.01)
+        sliding = rng.uniform(-0.3, 0.4)  # half of the players never do
         for number, (index, following) in enumerate(itertools.pairwise(onsets)):
             start = groove.times[index] + rng.normal(0, loose)
             held = ring * legato * (groove.times[following] - groove.times[index])
             gain = rng.uniform(0.6, 1)
+            slide = rng.uniform(*_SLIDES[kind]) if kind in _SLIDES and rng.random() < sliding else 0
             if -held - fade < start < self.length:
                 for order, pitch in enumerate(pitches(groove.chords[index], number)):
                     note = notes[np.argmin(np.abs(recorded - pitch) + 3 * rng.random(len(notes)))]
                     speed = 2 ** ((pitch - note.pitch + rng.normal(0, 0.03)) / 12)
-                    _add(out, note, start + order * strum, held, fade, speed, gain)
+                    _add(out, note, start + order * strum, held, fade, speed, gain, slide)
         return Track(kind, notes[0].group, out)
 
 
@@ -157,20 +160,22 @@ def excerpt(sample: Sample, position: float, speed: float, length: int) -> Track
     return Track(sample.kind, sample.group, out)
 
 
-def _add(out: np.ndarray, sample: Sample, start: float, held: float, fade: float, speed: float, gain: float) -> None:
-    _resample_into(
-        out, sample.samples, int(start), min(held, 1e12), float(fade), speed * sample.rate / RATE, gain / PEAK
-    )
+def _add(
+    out: np.ndarray, sample: Sample, start: float, held: float, fade: float, speed: float, gain: float, slide: float = 0
+) -> None:
+    """By its end, the note has moved by `slide` semitones."""
+    step, bend = speed * sample.rate / RATE, (2 ** (slide / 12) - 1) / 2
+    _resample_into(out, sample.samples, int(start), min(held, 1e12), float(fade), step, bend, gain / PEAK)
 
 
 @numba.njit(fastmath=True)
 def _resample_into(
-    out: np.ndarray, source: np.ndarray, start: int, held: float, fade: float, step: float, gain: float
+    out: np.ndarray, source: np.ndarray, start: int, held: float, fade: float, step: float, bend: float, gain: float
 ) -> None:
     """Cubic interpolation. Its faint mirror images give a 16 kHz recording a top octave that follows its sound."""
-    end = min(held + fade, (len(source) - 4) / step)
+    end = min(held + fade, (len(source) - 4) / (step * max(1, 1 + bend)))
     for offset in range(max(0, -start), int(min(end, len(out) - start))):
-        position = 1 + offset * step
+        position = 1 + offset * step * (1 + bend * offset / end)
         index = int(position)
         a = float(source[index - 1])
         b = float(source[index])

@@ -13,11 +13,13 @@ from sepdemo.conditioning import Condition
 from sepdemo.core.instruments import KIT, SONG
 from sepdemo.separation.engine import Analysis
 from sepdemo.training.song.batches import clip_length, draw_batch
+from sepdemo.training.song.loss import _query_errors
 from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer
-from sepdemo.training.song.queries import NAMES, draw_queries
+from sepdemo.training.song.queries import NAMES, draw_queries, kit_power
 from sepdemo.training.start import start_from
 from sepdemo.training.synthesis import band_samples
 from sepdemo.training.synthesis.effects import Tone
+from sepdemo.training.synthesis.sequencer import _add
 from sepdemo.training.synthesis.songs import Material, Songs
 
 RECIPE = """
@@ -100,6 +102,24 @@ def test_a_drum_is_asked_for_only_where_the_kit_is_known_drum_by_drum():
     known = answers([kick, snare])
     assert [known[name] for name in ("kick", "snare", "toms", "drums")] == [[1, 0], [0, 1], [0, 0], [1, 1]]
     assert answers([kick, snare, overheads]).keys() == {"vocals", "drums", "bass", "other"}
+    assert (kit_power([kick, snare]).sum((1, 2)) > 0).tolist() == [True, True, False, False, False, False]
+    assert not kit_power([kick, snare, overheads]).any()
+
+
+@pytest.mark.parametrize("slide", [-12, 0, 4])
+def test_a_note_slides_to_its_last_pitch(slide):
+    note = band_samples.Sample("bass", "someone", 45, bands.RATE, band_samples.PEAK * tone(1000, 6, bands.RATE))
+    out = np.zeros(4 * bands.RATE, np.float32)
+    _add(out, note, 0, len(out) - 1, 1, 1, 1, slide)
+    first, last = (10 * np.abs(np.fft.rfft(part)).argmax() for part in out.reshape(40, -1)[[0, -1]])
+    assert (first, last) == pytest.approx((1000, 1000 * 2 ** (slide / 12)), abs=20)
+
+
+def test_a_quiet_drum_that_is_shut_out_still_has_a_gradient():
+    power, wanted = torch.tensor([[[99.0, 1.0]]]), torch.tensor([[[0.0, 1.0]]])
+    logits = torch.tensor([[[-20.0, -6.0]]], requires_grad=True)
+    _query_errors(logits.sigmoid(), wanted, power).sum().backward()
+    assert logits.grad[0, 0, 1] < -0.3  # the squared error alone gives -0.02
 
 
 @torch.no_grad()
