@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from torch import Tensor
 
 from .. import zoo
-from ..audio.clip import Audio, remainder
-from ..audio.masking import ideal_stems
+from ..audio.clip import Audio
+from ..audio.masking import redistribute
 from ..core.instruments import KIT
 from ..core.progress import Progress, stage
 from .cascade import DRUMS
@@ -24,10 +25,13 @@ def split_kit(drums: Audio, progress: Progress) -> dict[str, np.ndarray]:
         latent = song.atlas.find(name)
         assert latent is not None
         found.append(analysis.decode(latent, stage(progress, 0.3 + 0.1 * number, 0.4 + 0.1 * number)))
-    # The kick's query is clean. Each of the others lets through much of the kit, so they compete for what it leaves.
-    kick, *others = found
-    rest = Audio(remainder(drums.samples, [kick]), drums.rate)
-    return dict(zip(KIT, [kick, *ideal_stems(rest, others, binary=False)], strict=True))
+    return dict(zip(KIT, redistribute(drums, found, _by_magnitude), strict=True))
+
+
+def _by_magnitude(whole: Tensor, parts: Tensor) -> Tensor:
+    """Each answer's mask is already that drum's expected share, so the masks are only scaled to add up to 1."""
+    magnitudes = parts.abs() + 1e-20
+    return whole * (magnitudes / magnitudes.sum(0))
 
 
 def with_kit(stems: Mapping[str, np.ndarray], kit: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
