@@ -68,6 +68,8 @@ class SongMixer:
             # Level follows the loud moments, so that a singer who mostly rests is not turned up.
             loudness = (bands.power_of(spectra).sum(1) * curves[:, None].square()).sum((0, 2)).quantile(0.75).sqrt()
             curves *= 10 ** (rng.normal(0, spread) / 20) * len(COVERS[name]) ** 0.2 / (loudness + 15)
+            if name == "drums" and rng.random() < 0.1:  # a jazz drummer is far quieter than a rock one
+                curves *= 10 ** rng.uniform(-0.7, -0.2)
             for track, spectrum, samples, gains in zip(tracks, spectra, dry, curves, strict=True):
                 later = samples[LEAD_IN + self.length :]
                 mixed.append(MixedTrack(name, track.kind, spectrum * bands.spread(gains), later, gains))

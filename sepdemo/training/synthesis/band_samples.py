@@ -17,7 +17,7 @@ from ...architectures.song.bands import RATE
 from ...audio.clip import resample
 from ...audio.decode import audio_files, read_audio
 from ...core.errors import SepdemoError
-from ...core.instruments import SONG
+from ...core.instruments import SONG, stem_name
 from ...evaluation.stem_files import (
     ACCOMPANIMENT,
     MIXTURE,
@@ -74,7 +74,11 @@ def load_stems(root: Path, folder: str) -> list[Sample]:
 
 
 def load_singing(root: Path) -> list[Sample]:
-    return load_files("singing", [(file, "vocals", file.stem, 0) for file in audio_files(root / "phrases" / "vocals")])
+    """`phrases/vocals/*`, and the singers in `ensembles/train`."""
+    entries = [(file, "vocals", file.stem, 0) for file in audio_files(root / "phrases" / "vocals")]
+    parts = walk(root / "ensembles" / "train")
+    entries += [(file, "vocals", piece, 0) for piece, file in parts if stem_name(file.stem) == "vocals"]
+    return load_files("singing", entries)
 
 
 def load_notes(root: Path) -> list[Sample]:

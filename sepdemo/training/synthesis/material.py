@@ -9,6 +9,7 @@ from ..recipe import Data
 from . import band_samples, corpus, recordings, soundfonts
 from .effects import Tone
 from .ensembles import Ensembles
+from .held_vowels import load_held_vowels
 from .midi_scores import load_midi_scores
 from .passages import Passages
 from .productions import load_productions
@@ -31,12 +32,11 @@ def load_songs(root: Path, data: Data, length: int) -> Songs:
     if data.kinds.get("ensemble"):
         kinds = {"rendered": 2, "in_time": 1, "remixed": 1}
         ensembles = load_ensembles(root, data, kinds, length * recordings.RATE // bands.RATE + 8)
-    stems = (
-        band_samples.load_stems(root, "songs"),
-        band_samples.load_stems(root, "karaoke"),
-        band_samples.load_singing(root),
-    )
-    return Songs(Material(*stems, instruments, ensembles, load_productions(root, data)), data.kinds, length)
+    songs, karaoke = (band_samples.load_stems(root, folder) for folder in ("songs", "karaoke"))
+    singing = band_samples.load_singing(root)
+    instruments += load_held_vowels([sample for sample in songs + karaoke + singing if sample.kind == "vocals"])
+    material = Material(songs, karaoke, singing, instruments, ensembles, load_productions(root, data))
+    return Songs(material, data.kinds, length)
 
 
 def tone_of(data: Data) -> Tone:

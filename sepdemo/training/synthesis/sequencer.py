@@ -49,7 +49,7 @@ class Sequencer:
         self._players: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
         for sample in samples:
             self._players[sample.kind][sample.group].append(sample)
-        self._families = [kind for kind in self._players if kind != "bass" and kind not in DRUM_KINDS]
+        self._families = [kind for kind in self._players if kind not in ("vocals", "bass", *DRUM_KINDS)]
 
     def groove(self, rng: np.random.Generator) -> Groove:
         step = RATE * 15 / rng.uniform(65, 185)
@@ -120,6 +120,17 @@ class Sequencer:
         if rng.random() < (0.9 if style == "fifths" else 0.3 if kind == "guitar" else 0.05):  # an overdriven amplifier
             return [track._replace(samples=amplify(rng, track.samples, 10 ** rng.uniform(0.3, 1.5)))]
         return [track]
+
+    def choir(self, rng: np.random.Generator, groove: Groove) -> list[Track]:
+        """One to three backing singers who hold the chords."""
+        if "vocals" not in self._players:
+            return []
+        low, voices = rng.uniform(48, 65), pick(rng, (1, 2, 3, 3))
+
+        def pitches(chord: np.ndarray, number: int) -> Sequence[float]:
+            return list(rng.permutation(low + (chord - low) % 12)[:voices])
+
+        return [self._line(rng, groove, "vocals", pick(rng, (4, 8, 8, 16)), pitches, RATE * rng.uniform(0, 0.03))]
 
     def _player(self, rng: np.random.Generator, kind: str) -> list[Sample]:
         players = list(self._players[kind].values())

@@ -42,10 +42,13 @@ class Songs:
         self._karaoke = _group_by("group", material.karaoke)
         self._productions = more = material.productions
         self._multitracks = _group_by("group", more.multitracks)
-        self._stems = _group_by("kind", [*material.songs, *more.stems])
+        lone = [track._replace(kind=track.kind.partition("_")[0]) for track in more.multitracks]
+        self._stems = _group_by(
+            "kind", [*material.songs, *more.stems, *(each for each in lone if each.kind != "drums")]
+        )
         karaoke = _group_by("kind", material.karaoke)
         self._backings = karaoke[ACCOMPANIMENT]
-        singers = ((karaoke["vocals"], 5), (material.singing, 3), (self._stems["vocals"], 1.5))
+        singers = ((karaoke["vocals"], 4.5), (material.singing, 3), (self._stems["vocals"], 2))
         self._singers = [(samples, weight) for samples, weight in singers if samples]
         possible = {
             "band": material.songs or material.instruments,
@@ -73,7 +76,7 @@ class Songs:
             song["other"] += play.backing(rng, groove)
         if self._productions.phrases and rng.random() < 0.35:
             song["other"] = [*song.get("other", []), self._phrase(rng)]
-        if self._ensembles and rng.random() < 0.15:  # a fiddle or a saxophone, which is so like a voice
+        if self._ensembles and rng.random() < 0.2:  # a fiddle or a saxophone, which is so like a voice
             song["other"] = song.get("other", []) + self._chamber(rng)[:1]
         return song
 
@@ -134,11 +137,14 @@ class Songs:
     def _singer(self, rng: np.random.Generator) -> list[Track]:
         if not self._singers:
             return []
-        sample = pick(rng, pick(rng, self._singers, (weight for _, weight in self._singers))[0])
-        voices = [excerpt(sample, *self._place(rng, sample), self.length)]
+        voices = [self._any_excerpt(rng, pick(rng, self._singers, (weight for _, weight in self._singers))[0])]
         if rng.random() < 0.08:  # a second singer, so that a query can tell the two apart
             second = self._any_excerpt(rng, pick(rng, self._singers)[0])
             voices.append(second._replace(samples=np.float32(rng.uniform(0.4, 1)) * second.samples))
+        elif rng.random() < 0.18:
+            for choir in self._sequencer.choir(rng, self._sequencer.groove(rng)):
+                level = rng.uniform(0.25, 0.9) * voices[0].samples.std() / (choir.samples.std() + 0.01)
+                voices.append(choir._replace(samples=np.float32(level) * choir.samples))
         return [produce(rng, voice) if rng.random() < 0.75 else voice for voice in voices]
 
     def _together(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Arrangement:
@@ -146,8 +152,12 @@ class Songs:
         return {stem.kind: [excerpt(stem, *place, self.length)] for stem in stems}
 
     def _any_excerpt(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Track:
-        stem = pick(rng, stems)
-        return excerpt(stem, *self._place(rng, stem), self.length)
+        """Longer recordings are drawn more often. A track that rests there gets a second try."""
+        for _ in range(2):
+            stem = pick(rng, stems, ((len(stem.samples) / stem.rate) ** 0.4 for stem in stems))
+            if (track := excerpt(stem, *self._place(rng, stem), self.length)).samples.std() > _RESTING:
+                break
+        return track
 
     def _place(self, rng: np.random.Generator, sample: Sample) -> tuple[float, float]:
         """A position in seconds, and a speed."""
