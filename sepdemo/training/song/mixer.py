@@ -22,8 +22,9 @@ COVERS = {name: (name,) for name in SONG} | {ACCOMPANIMENT: SONG[1:], PITCHED: S
 
 _REVERB = {"vocals": 0.7, "drums": 0.3, "other": 0.45, PITCHED: 0.6}  # how often it is added
 # How often a track is off the centre, and how often it is made wide, as by doubling or a chorus.
-_PLACING = {"vocals": (0.1, 0.2), "bass": (0.03, 0.05), "kick": (0.02, 0.02), "snare": (0.2, 0.1), "drums": (0.1, 0.7)}
+_PLACING = {"vocals": (0.12, 0.3), "bass": (0.03, 0.05), "kick": (0.02, 0.02), "snare": (0.2, 0.1), "drums": (0.1, 0.7)}
 _ANY_PLACING, _BACKING_PLACING = (0.65, 0.45), (0.05, 0.95)
+_LOPSIDED = 0.15  # of the stereo songs have their stems anywhere, as on a stage or an early stereo record
 
 
 class MixedTrack(NamedTuple):
@@ -36,6 +37,17 @@ class MixedTrack(NamedTuple):
     def later_power(self) -> Tensor:
         """(frames, BANDS)"""
         return bands.power_of(bands.spectrum_of(torch.from_numpy(self.later))) * self.gains.square()
+
+
+def shift_image(spectra: Tensor, balance: float, delay: float) -> Tensor:
+    """Moves mids and sides (tracks, 2, frames, BINS) by a balance from -1 (left) to 1, and delays the right channel.
+
+    `delay` is in seconds, and must be far shorter than a frame, as that between two microphones is.
+    """
+    turn = torch.exp(-2j * np.pi * delay * RATE / bands.WINDOW * torch.arange(bands.BINS))
+    mid, side = spectra.unbind(1)
+    left, right = (mid + side) * (1 - balance), (mid - side) * ((1 + balance) * turn)
+    return torch.stack([left + right, left - right], 1) / 2
 
 
 class SongMixer:
@@ -59,11 +71,14 @@ class SongMixer:
         if rng.random() < 0.3:  # a low bit rate, or a recording at 16 kHz
             channel /= 1 + 2 ** np.clip(30 * (self._octaves - rng.choice([7.9, 7.9, 8.4, 8.8])), -30, 30)
         width, mixed = rng.uniform(0.4, 1) * (rng.random() < self.stereo), []
+        lopsided = width and rng.random() < _LOPSIDED
         for name, tracks in song.items():
             dry = np.stack([self._saturate(rng, track) for track in tracks])
             if name == "other":
                 dry *= (10 ** rng.normal(0, 0.15, len(dry)) / (dry.std(-1) + 0.01)).astype(np.float32)[:, None]
             spectra = self._place(rng, name, tracks, dry[:, : LEAD_IN + self.length], width)
+            if lopsided:
+                spectra = shift_image(spectra, np.clip(rng.normal(0, 0.7), -1, 1), rng.normal(0, 5e-4))
             curves = torch.from_numpy(np.stack([self._equaliser(rng, 1) * channel for _ in tracks]).astype(np.float32))
             # Level follows the loud moments, so that a singer who mostly rests is not turned up.
             loudness = (bands.power_of(spectra).sum(1) * curves[:, None].square()).sum((0, 2)).quantile(0.75).sqrt()
@@ -103,7 +118,7 @@ class SongMixer:
             copies = (
                 np.roll(mid, delays[0]) - np.roll(mid, delays[0] + rng.integers(8, 60)) + np.roll(mid, delays[1]) / 2
             )
-            side = side + np.float32(rng.uniform(0.1, 0.4 if stem == "vocals" else 0.7)) * copies
+            side = side + np.float32(rng.uniform(0.1, 0.7)) * copies
         return side
 
     def _room(self, rng: np.random.Generator) -> np.ndarray:

@@ -14,7 +14,7 @@ from sepdemo.core.instruments import KIT, SONG
 from sepdemo.separation.engine import Analysis
 from sepdemo.training.song.batches import clip_length, draw_batch
 from sepdemo.training.song.loss import _query_errors
-from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer
+from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer, shift_image
 from sepdemo.training.song.queries import NAMES, draw_queries, kit_power
 from sepdemo.training.start import start_from
 from sepdemo.training.synthesis import band_samples
@@ -79,6 +79,15 @@ def test_every_stem_is_in_one_target_and_the_targets_make_the_mix(data):
     heard = batch.power > 1e-4
     assert 4 < heard[:, 1].any((1, 2)).sum() < 20
     np.testing.assert_allclose(batch.ideal.sum(1)[heard], 1, atol=0.01)
+
+
+def test_a_shifted_image_is_that_of_a_louder_and_later_right_channel():
+    note = torch.from_numpy(tone(700, rate=bands.RATE))
+    centred = bands.spectrum_of(torch.stack([note[8:], 0 * note[8:]]))
+    left, right = 0.5 * note[8:], 1.5 * note[:-8]
+    expected = bands.spectrum_of(torch.stack([left + right, left - right]) / 2)
+    shifted = shift_image(centred[None], 0.5, 8 / bands.RATE)[0]
+    assert shifted.dtype == expected.dtype and (shifted - expected).norm() < 0.02 * expected.norm()
 
 
 def track_of(stem, kind, hertz):
