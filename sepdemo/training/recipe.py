@@ -98,7 +98,8 @@ class Recipe(Record):
     def course(self) -> dict[str, Any]:
         """All that must stay the same for a run to be resumed."""
         fixed = {"architecture", "start_from", "seed", "model", "data", "mixing", "loss"}
-        fields = self.model_dump(mode="json", include=fixed, exclude={"model": {"threshold"}})  # learning ignores it
+        not_learnt = {"model": {"threshold", "skip_silence"}}
+        fields = self.model_dump(mode="json", include=fixed, exclude=not_learnt)
         free = {"steps", "checkpoint_every", "score_every", "fast"}
         return fields | {"schedule": self.schedule.model_dump(mode="json", exclude=free)}
 

@@ -58,14 +58,16 @@ def levels(power: Tensor, reference: Tensor | None = None) -> Tensor:
     return torch.log(power / (reference + 1e-12) + 2e-4) / 5 + 0.7
 
 
-def features(spectrum: Tensor) -> Tensor:
+def features(spectrum: Tensor, skip_silence: bool = True) -> Tensor:
     """Complex (channels, frames, BINS) to (frames, BANDS, FEATURES).
 
     Channels are joined by power, and phases only ever compared within one, so out-of-phase stereo does not cancel.
+    With `skip_silence`, means leave out silent frames, such as those that pad a short clip, which would make all else
+    seem a loud onset.
     """
     power = power_of(spectrum).sum(0)
-    # Means leave out silent frames, such as those that pad a short clip, which would make all else seem a loud onset.
-    sounding = F.normalize((power.mean(1) > _SILENT * power.mean()).to(power.dtype), p=1, dim=0)
+    least = _SILENT * power.mean() if skip_silence else -1
+    sounding = F.normalize((power.mean(1) > least).to(power.dtype), p=1, dim=0)
     level = levels(power, (sounding @ power).mean())
     # The phase step between frames gives a partial's exact frequency, and that between bins a hit's exact time.
     expected_step = torch.tensor([1, -1j, -1, 1j], device=spectrum.device).repeat(BINS // 4)

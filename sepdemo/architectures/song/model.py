@@ -21,12 +21,25 @@ class Song(Separator):
     grain = bands.HOP
     chunk_grains, overlap = 319, 0.25
 
-    def __init__(self, *, frames: int, widths: list[int], depth: int, stereo: bool = False, kit: bool = False) -> None:
-        """`frames` is the length of a training example. The network itself takes any even number."""
+    def __init__(
+        self,
+        *,
+        frames: int,
+        widths: list[int],
+        depth: int,
+        stereo: bool = False,
+        kit: bool = False,
+        skip_silence: bool = False,
+    ) -> None:
+        """`frames` is the length of a training example. The network itself takes any even number.
+
+        `skip_silence` is as in `bands.features`. It is a setting so that a model saved without it keeps its stems.
+        """
         super().__init__()
         if frames < 2 or frames % 2:
             raise ValueError("frames must be even")
         self.frames, self._stereo, self.kit = frames, stereo, KIT if kit else ()
+        self._skip_silence = skip_silence
         self.network = BandNetwork(len(SONG), widths, depth, stereo, kit)
 
     def inherit(self, earlier: Separator) -> None:
@@ -42,7 +55,7 @@ class Song(Separator):
     def extract_features(self, chunk: Tensor) -> Cells:
         spectrum = _spectrum(chunk)
         image = bands.stereo_features(bands.mid_and_side(spectrum)[0])[None] if self._is_stereo(chunk) else None
-        logits, timbre, ensemble, side = self.network(bands.features(spectrum)[None], image)
+        logits, timbre, ensemble, side = self.network(bands.features(spectrum, self._skip_silence)[None], image)
         # Halved, because a whole clip's are kept.
         return Cells(logits.half(), timbre.half(), ensemble, None if side is None else side.half())
 
