@@ -74,6 +74,7 @@ class Separator(nn.Module, ABC):
     numbers_players = False  # whether it takes labels such as violin_2
     finds_notes = False  # whether it lists notes, and takes pinned ones
     kit: tuple[str, ...] = ()  # the single drums that it has learnt a latent for
+    unblended: tuple[str, ...] = ()  # the prefixes of the weights that a recipe's `start_share` leaves as trained
     threshold: float | None = None  # if set, mode none keeps the outputs within so many dB of the mix
     combines = False  # whether one pass can give several labels as one stem
 

@@ -25,7 +25,7 @@ from ..vision.instrument_photos import InstrumentPhotos
 from ..zoo.card import Card, Score, Training
 from .atlas import draw_atlas
 from .recipe import Recipe
-from .start import start_from, with_history
+from .start import blend_with_start, start_from, with_history
 from .state import State
 from .task import Task
 from .tasks import make_task
@@ -144,6 +144,8 @@ def _score(model: Separator, recipe: Recipe, data: Path, run: Path, step: int) -
 
 def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, run: Path, processes: int) -> None:
     model = state.average
+    if recipe.start_from and recipe.start_share:
+        blend_with_start(model, recipe.start_from, recipe.start_share)
     if task.finish:
         task.finish(model, np.random.default_rng(recipe.seed))
     model.load_state_dict(zoo.as_stored(model))  # score the weights as they are stored
@@ -161,7 +163,7 @@ def _publish(state: State, task: Task, recipe: Recipe, data: Path, out: Path, ru
             steps=state.step,
             processes=processes,
             core_hours=round(state.core_seconds / 3600, 2),
-            recipe=recipe.model_dump(include={"seed", "schedule", "data", "mixing", "loss"}),
+            recipe=recipe.model_dump(include={"start_share", "seed", "schedule", "data", "mixing", "loss"}),
         ),
         scores=_score(model, recipe, data, run, state.step),
         published=recipe.published,

@@ -85,6 +85,7 @@ class Recipe(Record):
     terms: str
     architecture: str
     start_from: str | None = None  # a model of the zoo, or its folder, in place of random weights
+    start_share: _Fraction = 0  # of the finished weights is taken from that model again
     seed: NonNegativeInt = 0
     model: dict[str, Any]
     schedule: Schedule

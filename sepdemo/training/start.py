@@ -1,4 +1,4 @@
-"""Starting a run from a trained model, and carrying its history onto the new card."""
+"""Starting a run from a trained model, and carrying its weights and history into the finished one."""
 
 import torch
 
@@ -32,6 +32,15 @@ def _start_kit(model: Song, atlas: Atlas) -> None:
         for name, latent in zip(model.kit, latents, strict=True):
             if (mean := atlas.find(name)) is not None:
                 latent.copy_(torch.from_numpy(mean))
+
+
+@torch.no_grad()
+def blend_with_start(model: Separator, name: str, share: float) -> None:
+    """Moves `model` back towards the zoo's model `name`, which restores much of what further training forgot."""
+    earlier = zoo.load(name).separator.state_dict()
+    for key, weight in model.named_parameters():
+        if key in earlier and earlier[key].shape == weight.shape and not key.startswith(model.unblended):
+            weight.lerp_(earlier[key].to(weight), share)
 
 
 def with_history(card: Card, earlier: Card) -> Card:

@@ -20,6 +20,8 @@ class Song(Separator):
     sample_rate = bands.RATE
     grain = bands.HOP
     chunk_grains, overlap = 319, 0.25
+    # The latents move as it learns, so the encoder and the latent head of two runs do not fit together.
+    unblended = tuple(f"network.{name}" for name in ("frame_in", "latent_out", "class_latents", "kit_", "query_out"))
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from sepdemo.training.song.batches import clip_length, draw_batch
 from sepdemo.training.song.loss import _query_errors
 from sepdemo.training.song.mixer import LEAD_IN, MixedTrack, SongMixer, shift_image
 from sepdemo.training.song.queries import NAMES, draw_queries, kit_power
-from sepdemo.training.start import start_from
+from sepdemo.training.start import blend_with_start, start_from
 from sepdemo.training.synthesis import band_samples
 from sepdemo.training.synthesis.effects import Tone
 from sepdemo.training.synthesis.sequencer import _add
@@ -162,3 +162,13 @@ def test_new_drum_latents_start_among_the_earlier_models_drums(tmp_path):
     start_from(str(tmp_path), model)
     for name, latent in zip(KIT, model.mean_latents().detach()[len(SONG) :], strict=True):
         np.testing.assert_allclose(latent, bundled.atlas.find(name), atol=1e-5)
+
+
+@torch.no_grad()
+def test_a_blend_takes_its_share_of_the_trunk_and_leaves_the_latents():
+    bundled = zoo.load("song")
+    model = build("song", bundled.card.settings)
+    norm, latents = model.network.norm.weight.clone(), model.mean_latents()
+    blend_with_start(model, "song", 0.25)
+    torch.testing.assert_close(model.network.norm.weight, 0.75 * norm + 0.25 * bundled.separator.network.norm.weight)
+    torch.testing.assert_close(model.mean_latents(), latents)
