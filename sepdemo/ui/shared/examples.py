@@ -43,7 +43,7 @@ TO_SEPARATE = {
     "query": Example(
         "Pick out a sound", "Drag the slider from flute to bassoon.", "wind_trio", "query", ("flute", "bassoon")
     ),
-    "drums": Example("Find one drum", "Slide from the kick to the cymbals.", "song", "query", ("kick", "cymbals")),
+    "drums": Example("Find one drum", "Slide from the kick to the snare.", "song", "query", ("kick", "snare")),
     "score": Example(
         "Follow a score", "It tells the horn from the trombone.", "brass_quartet", "score", ("score.mid",)
     ),

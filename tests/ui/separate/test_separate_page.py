@@ -152,8 +152,9 @@ def test_an_example_slides_from_one_drum_to_another(page):
     kick = heard(page, "target")
     page.locator("#alpha input[type=range]").fill("1")
     expect(page.locator("#stems header")).to_contain_text("alpha 1.00")
-    brightness = [np.diff(sound).std() / sound.std() for sound in (kick, heard(page, "target"))]
-    assert brightness[1] > 5 * brightness[0]
+    snare = heard(page, "target")
+    brightness = [np.diff(sound).std() / sound.std() for sound in (kick, snare)]
+    assert brightness[1] > 5 * brightness[0] and snare.std() > 0.05 * kick.std()
 
 
 def test_a_query_by_dragging_by_clip_and_by_span(page, tmp_path, short_duo):
