@@ -94,7 +94,7 @@ class Songs:
         for sample in tracks:
             stem, _, kind = sample.kind.partition("_")
             kind = kind.rstrip("0123456789").removesuffix("s") if kind.startswith(("tom", "guitar")) else kind
-            if (track := excerpt(sample._replace(kind=kind or stem), *place, self.length)).samples.std() > _RESTING:
+            if (track := self._looped(sample._replace(kind=kind or stem), *place)).samples.std() > _RESTING:
                 song[stem].append(track)
         if rng.random() < 0.6:
             song["vocals"] = self._singer(rng)
@@ -104,7 +104,7 @@ class Songs:
         """A finished stereo instrumental, mostly with a singer."""
         mid, side = pick(rng, self._productions.music)
         place = self._place(rng, mid)
-        backing = excerpt(mid, *place, self.length)._replace(side=excerpt(side, *place, self.length).samples)
+        backing = self._looped(mid, *place)._replace(side=self._looped(side, *place).samples)
         return {ACCOMPANIMENT: [backing], "vocals": self._singer(rng) if rng.random() < 0.9 else []}
 
     def karaoke(self, rng: np.random.Generator) -> Arrangement:
@@ -149,20 +149,27 @@ class Songs:
 
     def _together(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Arrangement:
         place = self._place(rng, stems[0])
-        return {stem.kind: [excerpt(stem, *place, self.length)] for stem in stems}
+        return {stem.kind: [self._looped(stem, *place)] for stem in stems}
 
     def _any_excerpt(self, rng: np.random.Generator, stems: Sequence[Sample]) -> Track:
         """Longer recordings are drawn more often. A track that rests there gets a second try."""
         for _ in range(2):
             stem = pick(rng, stems, ((len(stem.samples) / stem.rate) ** 0.4 for stem in stems))
-            if (track := excerpt(stem, *self._place(rng, stem), self.length)).samples.std() > _RESTING:
+            if (track := self._looped(stem, *self._place(rng, stem))).samples.std() > _RESTING:
                 break
         return track
 
     def _place(self, rng: np.random.Generator, sample: Sample) -> tuple[float, float]:
-        """A position in seconds, and a speed."""
+        """A position in seconds, and a speed. Only a track's first half is mixed, so only that has to fit."""
         speed = 2 ** (rng.uniform(-3.5, 3.5) / 12)
-        return rng.uniform(-0.3, max(0, len(sample.samples) / sample.rate - speed * self.length / RATE) + 0.3), speed
+        last = max(0, len(sample.samples) / sample.rate - speed * self.length / 2 / RATE)
+        return rng.uniform(-0.3, last + 0.3), speed
+
+    def _looped(self, sample: Sample, position: float, speed: float) -> Track:
+        """A recording that ends early starts once more, so that its last passage has its first as a query."""
+        track = excerpt(sample, position, speed, self.length)
+        again = excerpt(sample, position - len(sample.samples) / sample.rate, speed, self.length)
+        return track._replace(samples=track.samples + again.samples)
 
 
 def _group_by(field: str, samples: Sequence[Sample]) -> dict[str, list[Sample]]:

@@ -172,3 +172,13 @@ def test_a_blend_takes_its_share_of_the_trunk_and_leaves_the_latents():
     blend_with_start(model, "song", 0.25)
     torch.testing.assert_close(model.network.norm.weight, 0.75 * norm + 0.25 * bundled.separator.network.norm.weight)
     torch.testing.assert_close(model.mean_latents(), latents)
+
+
+def test_the_end_of_a_recording_is_mixed_too_and_has_a_query():
+    ramp = np.linspace(0.1, 1, 3 * bands.RATE) * band_samples.PEAK
+    stem = band_samples.Sample("bass", "one", 0, bands.RATE, ramp.astype(np.int16))
+    songs, rng = Songs(Material([stem], [], [], [], None), {"in_time": 1}, 2 * bands.RATE), np.random.default_rng(0)
+    tracks = [track for _ in range(60) for track in songs.draw(rng).get("bass", ())]
+    mixed, later = np.stack([track.samples.reshape(2, -1) for track in tracks], 1)
+    assert mixed.max() > 0.99
+    assert (later > 0).mean(1).min() > 0.99
