@@ -15,6 +15,7 @@ from .corrections import Correction, Outcome
 Shares = Mapping[str, float]  # each stem's fraction of the energy; the residual has the rest
 
 _FAINT, _NEARLY_ALL = 0.005, 0.95  # shares
+_EMPTY = 0.0005  # from here to _FAINT, a query's sound plays about as often as not: see benchmarks/absent_queries.py
 _MOSTLY_OTHER = 0.85  # instrumental duos leave more than this in a song model's `other`, and bands far less
 _SOME_LEFT, _MUCH_LEFT = 0.03, 0.25  # in the residual: beside a player who was heard but not named, and in any case
 _HEARD, _SURE, _POSSIBLE = 0.5, 0.7, 0.1  # probabilities that an instrument plays
@@ -45,10 +46,15 @@ def find_doubts(outcome: Outcome, shares: Shares) -> list[Doubt]:
 
 
 def _about_target(share: float) -> Iterator[Doubt]:
-    if share < _FAINT:
+    if share < _EMPTY:
         yield Doubt(
             "Almost nothing like the query was found, so the target is faint or silent. "
             "If the sound is there, use a span or a clip in which it plays alone."
+        )
+    elif share < _FAINT:
+        yield Doubt(
+            f"Only {share:.1%} of the sound is in the target. That may be a quiet part, such as one drum, "
+            "or mere traces of others if the query's sound does not play. Listen to check."
         )
     elif share >= _NEARLY_ALL:
         yield Doubt(

@@ -147,3 +147,11 @@ def test_doubts_reach_python_and_the_command_line(tmp_path, capsys):
     assert main(["separate", str(tmp_path / "tone.wav"), "-o", str(tmp_path), "--labels", "flute,drums"]) == 0
     errors = capsys.readouterr().err
     assert "Chose the model song+chamber" in errors and "Almost nothing was found for drums" in errors
+
+
+@pytest.mark.parametrize(
+    ("share", "start"), [(0.0004, "Almost nothing"), (0.004, "Only 0.4%"), (0.006, None), (0.97, "97% of the sound")]
+)
+def test_a_quiet_target_is_not_called_empty(share, start):
+    doubts = doubts_about({"target": share}, read_hints(query="snare"), model=zoo.load("song"))
+    assert [doubt.text[: len(start or "")] for doubt in doubts] == ([start] if start else [])
