@@ -23,7 +23,7 @@ def sound_kinds(query: Query, mix: Audio, chamber: Model, song: Model) -> set[Ki
         clip = loudest_stretch(song.separator, sound.cut(mix) if isinstance(sound, Span) else sound)
         latent = encode(song.separator, clip)
         stem = max(SONG, key=lambda name: latent @ mean_latent(song.separator, name))
-        if stem not in (OTHER, "vocals"):  # `song` takes a saxophone for a singer
+        if stem not in (OTHER, "vocals"):  # `song` can take a melodic instrument for a singer
             return "drums" if stem == DRUMS else "else"
         plan = Analysis(chamber.separator, clip).separate(Condition())[1]
         return "instrument" if plan.stems and not plan.others_play else "else"

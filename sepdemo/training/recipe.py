@@ -99,7 +99,7 @@ class Recipe(Record):
     def course(self) -> dict[str, Any]:
         """All that must stay the same for a run to be resumed."""
         fixed = {"architecture", "start_from", "seed", "model", "data", "mixing", "loss"}
-        not_learnt = {"model": {"threshold", "skip_silence"}}
+        not_learnt = {"model": {"threshold", "skip_silence", "trunk_hears_queries"}}
         fields = self.model_dump(mode="json", include=fixed, exclude=not_learnt)
         free = {"steps", "checkpoint_every", "score_every", "fast"}
         return fields | {"schedule": self.schedule.model_dump(mode="json", exclude=free)}

@@ -81,6 +81,13 @@ def test_a_query_for_a_sound_that_is_not_there_gives_little_and_says_so(duo, son
             assert target(mix, query=query).std() < 0.1 * mix.samples.std()
 
 
+def test_a_query_that_the_encoder_takes_for_a_singer_still_finds_its_stem(song, monkeypatch):
+    network = zoo.load("song").separator.network
+    monkeypatch.setattr(network, "encode", lambda power: network.named_latents()[0])
+    found = target(song.mix, model="song", query=(song.stems["drums"], song.mix.rate))
+    assert si_sdr(song.stems["drums"], found) > si_sdr(song.stems["drums"], song.mix.samples) + 5
+
+
 def test_the_doubts_follow_the_slider(duo):
     separation = Separation(duo.mix, zoo.load("chamber"), read_hints(query="cello", towards="trumpet"))
     assert not separation.doubts() and "Almost nothing" in separation.doubts(separation.at(1))[0].text

@@ -1,5 +1,6 @@
 """`song` as a `Separator`: it turns the band network's outputs into masks on the input."""
 
+import heapq
 from collections.abc import Iterable, Sequence
 
 import torch
@@ -12,6 +13,8 @@ from ...core.instruments import KIT, SONG
 from ..base import Decoder, Plan, Separator
 from . import bands
 from .network import BandNetwork, Cells
+
+_QUERY_CHUNKS = 2  # the loudest, which the trunk hears
 
 
 class Song(Separator):
@@ -32,16 +35,18 @@ class Song(Separator):
         stereo: bool = False,
         kit: bool = False,
         skip_silence: bool = False,
+        trunk_hears_queries: bool = False,
     ) -> None:
         """`frames` is the length of a training example. The network itself takes any even number.
 
-        `skip_silence` is as in `bands.features`. It is a setting so that a model saved without it keeps its stems.
+        `skip_silence` is as in `bands.features`, and `trunk_hears_queries` as in `encode`. They are settings so that a
+        model saved without them keeps its stems.
         """
         super().__init__()
         if frames < 2 or frames % 2:
             raise ValueError("frames must be even")
         self.frames, self._stereo, self.kit = frames, stereo, KIT if kit else ()
-        self._skip_silence = skip_silence
+        self._skip_silence, self._trunk_hears_queries = skip_silence, trunk_hears_queries
         self.network = BandNetwork(len(SONG), widths, depth, stereo, kit)
 
     def inherit(self, earlier: Separator) -> None:
@@ -90,20 +95,38 @@ class Song(Separator):
         return torch.stack(stems)
 
     def encode(self, chunks: Iterable[Tensor]) -> Tensor:
-        return self.network.encode(torch.cat([bands.power_of(_spectrum(chunk)).sum(0) for chunk in chunks]))
+        """With `trunk_hears_queries`, the trunk decides which stems the sound is in.
+
+        The small encoder takes many a guitar or saxophone for a singer, and would then search the wrong stem.
+        """
+        powers: list[Tensor] = []
+        loudest: list[tuple[Tensor, Tensor]] = []
+        for chunk in chunks:
+            powers.append(bands.power_of(_spectrum(chunk)).sum(0))
+            loudest = heapq.nlargest(_QUERY_CHUNKS, [*loudest, (chunk, powers[-1])], key=lambda pair: pair[1].sum())
+        latent = self.network.encode(torch.cat(powers))
+        if not self._trunk_hears_queries:
+            return latent
+        heard = [
+            self.extract_features(chunk).logits[0].float().softmax(-1) * power[..., None] for chunk, power in loudest
+        ]
+        return self.network.moved_to_stems(latent, F.normalize(torch.cat(heard).sum((0, 1)), p=1, dim=0))
 
     def mean_latents(self) -> Tensor:
         return self.network.named_latents()
 
     def decoder(self, features: Cells, chunk: Tensor, rate: int) -> Decoder:
         spectrum = self._mix_spectrum(chunk, rate)
-        band = bands.band_of(spectrum.hertz)
+        # As real numbers, since the slider waits for this, and a complex product takes twice as long.
+        values = torch.view_as_real(spectrum.values).flatten(-2)
+        band = bands.band_of(spectrum.hertz).repeat_interleave(2)
         logits, timbre = (cells.flatten(1, 2).mT.float().contiguous() for cells in (features.logits, features.timbre))
         shares = logits.softmax(1)
 
         def decode(latent: Tensor) -> Tensor:
             mask = self.network.match(shares, timbre, latent[None, None]).view(-1, bands.BANDS)
-            return spectrum.masked(mask.gather(1, band.expand(len(mask), -1)))
+            masked = values * mask.gather(1, band.expand(len(mask), -1))
+            return spectrum.signal(torch.view_as_complex(masked.unflatten(-1, (-1, 2))))
 
         return decode
 

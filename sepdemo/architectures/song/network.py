@@ -14,6 +14,8 @@ from ..base import LATENT
 from ..layers import GridBlock
 from .bands import BANDS, FEATURES, STEREO_FEATURES, levels
 
+NAME_SHARPNESS = 8  # turns the cosines between a latent and the named ones into logits
+
 _TIMBRE = 8
 _STRIDES = ((2, 2), (1, 2), (1, 2))  # in frames and bands, down to each level
 
@@ -94,6 +96,11 @@ class BandNetwork(nn.Module):
         frames = self.frame_in(torch.cat([level[..., 1:, :], 2 * level.diff(dim=-2)], -1)).float()
         weights = F.normalize(power[..., 1:, :].sum(-1, keepdim=True).sqrt(), p=1, dim=-2)
         return F.normalize(self.latent_out((weights * frames).sum(-2)).float(), dim=-1)
+
+    def moved_to_stems(self, latent: Tensor, shares: Tensor) -> Tensor:
+        """Gives a unit latent (LATENT,) other shares (stems,) of the stems, and keeps what sets it apart within one."""
+        stems = self.named_latents()[: self.stems]
+        return F.normalize(latent + (shares - (NAME_SHARPNESS * stems @ latent).softmax(0)) @ stems, dim=0)
 
     def match(self, shares: Tensor, timbre: Tensor, latents: Tensor) -> Tensor:
         """The latent head: masks (batch, queries, cells) for unit latents (batch, queries, LATENT).

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ...architectures.song.network import BandNetwork
+from ...architectures.song.network import NAME_SHARPNESS, BandNetwork
 from ...core.instruments import SONG
 from ..latents import blend_with_neighbours
 from .batches import Batch
@@ -63,7 +63,7 @@ def _query_losses(
     sounds, names = batch.sounds, network.named_latents()
     audible, named = (sounds.name >= 0).float(), names[sounds.name.clamp(min=0)]
     latents = network.encode(sounds.power)
-    to_stems, to_drums = (8 * (latents @ names.T).mT).tensor_split([network.stems], 1)
+    to_stems, to_drums = (NAME_SHARPNESS * (latents @ names.T).mT).tensor_split([network.stems], 1)
     misclassified = F.cross_entropy(to_stems, sounds.stem, reduction="none")
     if network.kit_latents is not None:  # without this, all drums but the kick share one place
         drum = (sounds.name - network.stems).clamp(min=-1)
