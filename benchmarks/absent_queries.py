@@ -37,7 +37,8 @@ def draw_sounds(rng: np.random.Generator, songs: Songs) -> dict[str, np.ndarray]
 if __name__ == "__main__":
     data = read_recipe("song-continued").data.model_copy(update={"kinds": {"band": 1}, "music": ()})
     songs, rng = load_songs(Path(sys.argv[1]), data, 2 * SECONDS * RATE), np.random.default_rng(1)
-    model, shares = zoo.load("song").separator, []
+    model = zoo.load("song").separator
+    shares: list[list[float]] = []
     while len(shares) < QUERIES:
         sounds = draw_sounds(rng, songs)
         names = [name for name in sounds if name in (*KIT, "bass", "vocals")]
