@@ -44,3 +44,18 @@ def test_each_mode_takes_one_click_and_outlives_a_reload(page, viewport, trio):
         assert parts(page) == before[0] and (heard(page, stem) == before[1]).all()
     page.locator("#alpha input[type=range]").fill("0.5")
     expect(page.locator("#stems header")).to_contain_text("alpha 0.50")
+
+
+@pytest.mark.parametrize("viewport", [{"width": 1280, "height": 720}], ids=str)
+def test_the_floating_button_covers_the_titles_that_scroll_under_it(page):
+    page.locator("#mode [value=query]").check()
+    title = page.get_by_text("Query: a known sound")
+    expect(title).to_be_visible()
+    on_top = title.evaluate(
+        """(title) => {
+            const middle = (node) => node.getBoundingClientRect().top + node.offsetHeight / 2;
+            scrollBy({ top: middle(title) - middle(document.querySelector("#separate")), behavior: "instant" });
+            return document.elementFromPoint(title.getBoundingClientRect().left + 10, middle(title)).id;
+        }"""
+    )
+    assert on_top == "separate"
