@@ -61,11 +61,24 @@ class WaveUNet(WaveformModel):
             skips.append(F.leaky_relu(layer(maps), 0.2))
             maps = skips[-1][..., ::2]
         maps = skips.pop()
-        if self.labelled:
-            maps = (labels[:, :, None, None].to(maps.dtype) * maps[:, None]).flatten(1, 2)
         for layer in self.up[::-1]:
-            maps = F.leaky_relu(layer(_joined(_doubled(maps), skips.pop())), 0.2)
+            maps = _joined(_doubled(maps), skips.pop())
+            deepest = self.labelled and layer is self.up[-1]
+            maps = F.leaky_relu(_convolve_with_labels(layer, maps, labels) if deepest else layer(maps), 0.2)
         return (torch.tanh(_LEVEL * self.out(_joined(maps, mix)).float()) / _LEVEL)[:, :, None]
+
+
+def _convolve_with_labels(layer: nn.Module, maps: Tensor, labels: Tensor) -> Tensor:
+    """`layer` on each bottleneck channel of (batch, bottleneck + skip, samples) times each label (batch, sources).
+
+    The convolution is linear, so the labels may weigh its kernels instead, which is several times less work.
+    """
+    assert isinstance(layer, nn.Conv1d) and layer.bias is not None
+    batch, width = len(maps), layer.out_channels  # which is also the skip's width
+    by_label = layer.weight[:, :-width].unflatten(1, (labels.shape[1], -1))
+    weighed = torch.einsum("bs,osck->bock", labels.to(by_label.dtype), by_label)
+    kernels = torch.cat([weighed, layer.weight[:, -width:].expand(batch, -1, -1, -1)], 2).flatten(0, 1)
+    return F.conv1d(maps.flatten(0, 1), kernels, layer.bias.repeat(batch), groups=batch).unflatten(0, (batch, width))
 
 
 def _doubled(maps: Tensor) -> Tensor:

@@ -13,6 +13,7 @@ from safetensors.torch import load_file
 import sepdemo
 from sepdemo.architectures import build
 from sepdemo.architectures.papers.query_unet import QueryUNet
+from sepdemo.architectures.papers.wave_unet import _convolve_with_labels
 from sepdemo.training.papers.public_datasets import find_pieces
 from sepdemo.training.plateau import Plateau
 from sepdemo.training.recipe import Schedule, built_in_recipes, read_recipe
@@ -169,6 +170,15 @@ def test_the_papers_shapes():
     assert models["demucs"].lstm.hidden_size == 3200
     assert len(models["conv-tasnet"].blocks) == 40
     assert size("unet-paper", multi_head=True) > 5 * size("unet-paper")
+
+
+def test_weighing_the_kernels_by_labels_is_multiplying_the_bottleneck_by_them():
+    torch.manual_seed(0)
+    layer = torch.nn.Conv1d(13 * 6 + 4, 4, 5)
+    bottleneck, skip, labels = torch.randn(3, 6, 20), torch.randn(3, 4, 20), torch.rand(3, 13)
+    multiplied = (labels[:, :, None, None] * bottleneck[:, None]).flatten(1, 2)
+    found = _convolve_with_labels(layer, torch.cat([bottleneck, skip], 1), labels)
+    torch.testing.assert_close(found, layer(torch.cat([multiplied, skip], 1)))
 
 
 def test_weight_rescaling_takes_the_geometric_mean_with_the_reference():
