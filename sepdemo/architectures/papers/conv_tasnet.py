@@ -58,4 +58,15 @@ class ConvTasNet(WaveformModel):
             maps = maps + residual
             skips = skips + skip
         masked = self.masks(skips).unflatten(1, (len(SONG), -1)) * coded[:, None]
-        return self.synthesis(masked.flatten(0, 1)).unflatten(0, (-1, len(SONG)))[..., self._stride :]
+        return _overlap_add(masked, self.synthesis.weight)[..., self._stride :]
+
+
+def _overlap_add(coded: Tensor, filters: Tensor) -> Tensor:
+    """(..., filters, frames) to (..., channels, samples), through `filters` (filters, channels, kernel).
+
+    This is a transposed convolution whose stride is half its kernel, which takes torch twice as long to train.
+    """
+    rows = coded.flatten(0, -3)
+    frames = filters.flatten(1).T.expand(len(rows), -1, -1).bmm(rows)
+    early, late = frames.view(*coded.shape[:-2], *filters.shape[1:], -1).chunk(2, -2)
+    return (F.pad(early, (0, 1)) + F.pad(late, (1, 0))).mT.flatten(-2)

@@ -12,6 +12,7 @@ from safetensors.torch import load_file
 
 import sepdemo
 from sepdemo.architectures import build
+from sepdemo.architectures.papers.conv_tasnet import _overlap_add
 from sepdemo.architectures.papers.query_unet import QueryUNet
 from sepdemo.architectures.papers.wave_unet import _convolve_with_labels
 from sepdemo.training.papers.public_datasets import find_pieces
@@ -179,6 +180,13 @@ def test_weighing_the_kernels_by_labels_is_multiplying_the_bottleneck_by_them():
     multiplied = (labels[:, :, None, None] * bottleneck[:, None]).flatten(1, 2)
     found = _convolve_with_labels(layer, torch.cat([bottleneck, skip], 1), labels)
     torch.testing.assert_close(found, layer(torch.cat([multiplied, skip], 1)))
+
+
+def test_overlap_add_is_the_transposed_convolution():
+    torch.manual_seed(0)
+    coded, filters = torch.randn(3, 4, 6, 9), torch.randn(6, 2, 10)
+    expected = torch.conv_transpose1d(coded.flatten(0, 1), filters, stride=5).unflatten(0, (3, 4))
+    torch.testing.assert_close(_overlap_add(coded, filters), expected)
 
 
 def test_weight_rescaling_takes_the_geometric_mean_with_the_reference():
