@@ -1,11 +1,13 @@
 """The Models page's chart of quality against speed."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Sequence
 from html import escape
 
 from plotly import graph_objects as go
 
 from ..evaluation.leaderboard import Entry
+from .point_labels import label_sides
 from .style import GRID, INK, blank
 
 _MODE_MARKS = {
@@ -14,7 +16,7 @@ _MODE_MARKS = {
     "visual": ("#0d9488", "diamond"),
     "query": ("#e11d48", "triangle-up"),
 }
-_PLACES = ("top center", "middle right", "bottom center", "middle left")
+_SMALLEST_PLOT = (520, 260)  # pixels that the points span on a phone
 # Named in full, since on a narrow log axis Plotly would write 30 as a small 3.
 _SPEEDS = [digit * 10**power for power in range(-2, 4) for digit in (1, 2, 3, 5, 7)]
 
@@ -24,6 +26,8 @@ def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
     figure = blank("Quality against speed").update_layout(height=380, legend_title="Mode")
     ranked = sorted(entries, key=lambda entry: entry.si_sdri or 0)
     best = {entry.model: entry for entry in ranked}.values()
+    points = [(-math.log(entry.cost), entry.si_sdri or 0) for entry in entries]
+    sides = label_sides(points, {entries.index(entry): entry.model for entry in best}, _SMALLEST_PLOT)
     for named in best:
         if len(modes := [entry for entry in ranked if entry.model == named.model]) > 1:
             figure.add_scatter(
@@ -42,19 +46,10 @@ def quality_against_speed(entries: Sequence[Entry]) -> go.Figure:
                 text=[escape(entry.model) if entry in best else "" for entry in rows],
                 hovertext=[escape(entry.model) for entry in rows],
                 mode="markers+text",
-                textposition=[_label_place(entry, best) for entry in rows],
+                textposition=[sides.get(entries.index(entry), "top center") for entry in rows],
                 marker={"color": colour, "symbol": symbol, "size": 10},
                 cliponaxis=False,
                 name=mode,
             )
     figure.update_xaxes(title="Times as fast as real time", type="log", tickvals=_SPEEDS, **GRID)
     return figure.update_yaxes(title="SI-SDRi (dB)", **GRID)
-
-
-def _label_place(entry: Entry, labelled: Collection[Entry]) -> str:
-    """In a cluster of points, each label goes to another side."""
-    close_above = sum(
-        0.8 < other.cost / entry.cost < 1.25 and 0 < (other.si_sdri or 0) - (entry.si_sdri or 0) < 1
-        for other in labelled
-    )
-    return _PLACES[close_above % len(_PLACES)]
