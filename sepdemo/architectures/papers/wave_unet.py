@@ -9,6 +9,8 @@ from ...core.instruments import CHAMBER
 from .waveform import WaveformModel
 
 _LEVEL = 0.1  # of the mix inside the network, which keeps its peaks within the reach of tanh
+_SLOPE = 0.2  # of the leaky ReLUs, below zero
+_FIRST_OUTPUT_GAIN = 0.1  # most outputs should be silent
 
 
 class WaveUNet(WaveformModel):
@@ -42,9 +44,21 @@ class WaveUNet(WaveformModel):
         below = [*widths[1:-1], widths[-1] * (len(CHAMBER) if labelled else 1)]
         self.up = nn.ModuleList(nn.Conv1d(a + b, a, up_kernel) for a, b in zip(widths, below, strict=False))
         self.out = nn.Conv1d(growth + 1, len(CHAMBER), 1)
+        self._initialise()
         inputs, outputs = self.lengths(samples)
         self.samples = inputs
         self.margin = (inputs - outputs) // 2
+
+    @torch.no_grad()
+    def _initialise(self) -> None:
+        """He's rule. Under torch's default, the signal fades with each layer and hardly reaches the labels."""
+        for name, weight in self.named_parameters():
+            if name.endswith("bias"):
+                weight.zero_()
+            elif weight is self.out.weight:
+                weight.mul_(_FIRST_OUTPUT_GAIN)
+            else:
+                nn.init.kaiming_normal_(weight, _SLOPE)
 
     def lengths(self, wanted: int) -> tuple[int, int]:
         """The shortest input that gives `wanted` samples or more, and what it gives."""
@@ -58,13 +72,13 @@ class WaveUNet(WaveformModel):
         mix = F.pad(mix, (0, self.lengths(mix.shape[-1] - 2 * self.margin)[0] - mix.shape[-1]))
         maps, skips = mix, []
         for layer in self.down:
-            skips.append(F.leaky_relu(layer(maps), 0.2))
+            skips.append(F.leaky_relu(layer(maps), _SLOPE))
             maps = skips[-1][..., ::2]
         maps = skips.pop()
         for layer in self.up[::-1]:
             maps = _joined(_doubled(maps), skips.pop())
             deepest = self.labelled and layer is self.up[-1]
-            maps = F.leaky_relu(_convolve_with_labels(layer, maps, labels) if deepest else layer(maps), 0.2)
+            maps = F.leaky_relu(_convolve_with_labels(layer, maps, labels) if deepest else layer(maps), _SLOPE)
         return (torch.tanh(_LEVEL * self.out(_joined(maps, mix)).float()) / _LEVEL)[:, :, None]
 
 

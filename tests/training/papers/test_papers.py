@@ -173,6 +173,15 @@ def test_the_papers_shapes():
     assert size("unet-paper", multi_head=True) > 5 * size("unet-paper")
 
 
+def test_the_mix_reaches_the_bottleneck_of_a_new_wave_unet():
+    torch.manual_seed(0)
+    recipe = read_recipe("wave-unet-labels")
+    model, bottlenecks = build(recipe.architecture, recipe.model), []
+    model.down[-1].register_forward_hook(lambda layer, inputs, output: bottlenecks.append(output))
+    model(torch.randn(1, 1, model.samples), torch.ones(1, 13))
+    assert 0.5 < bottlenecks[0].std(-1).mean() < 2
+
+
 def test_weighing_the_kernels_by_labels_is_multiplying_the_bottleneck_by_them():
     torch.manual_seed(0)
     layer = torch.nn.Conv1d(13 * 6 + 4, 4, 5)
