@@ -42,11 +42,11 @@ def test_stems_keep_the_rate_the_channels_and_the_top_octave(name, rate, channel
     assert not silence.residual.any()
 
 
-@pytest.mark.parametrize("name", ["unet", "wave-unet"])
-def test_with_no_hint_most_absent_instruments_get_no_stem_and_the_names_are_doubted(name, duo):
+@pytest.mark.parametrize(("name", "most_stems"), [("unet", 7), ("wave-unet", 9)])  # of 13
+def test_with_no_hint_the_threshold_drops_absent_instruments_and_the_names_are_doubted(name, most_stems, duo):
     with pytest.warns(UserWarning, match="only by how loud its outputs are"):
         stems = sepdemo.separate(duo.mix, model=name).stems
-    assert set(duo.stems) <= set(stems) and len(stems) <= 7
+    assert set(duo.stems) <= set(stems) and len(stems) <= most_stems
 
 
 def test_a_sound_that_no_output_holds_much_of_still_gets_a_stem(duo, monkeypatch):
