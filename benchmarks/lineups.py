@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from dev_sets import mean_score, read_pieces
+from PIL import Image
 
 import sepdemo
 from sepdemo import zoo
@@ -28,6 +29,7 @@ from sepdemo.training.synthesis.corpus import load_rooms
 from sepdemo.training.synthesis.effects import LEAD_IN, Studio, Tone
 from sepdemo.training.synthesis.material import load_ensembles
 from sepdemo.training.synthesis.recordings import RATE
+from sepdemo.vision.box import Box
 from sepdemo.vision.pictures import picture_files
 
 GENERATED, SECONDS = 100, 8
@@ -54,6 +56,18 @@ def filmed_duets(root: Path) -> None:
         right = sum(piece.stems.keys() == stems.keys() for piece, stems in found)
         score = mean_score([pair for each in found for pair in paired(*each)])
         print(f"Filmed duets with {mode}: {score}, and {right} of {len(pieces)} line-ups right")
+
+
+def filmed_frames(root: Path) -> None:
+    """Each soloist's frame, and its corners, which leave out about half of it as a careless camera does."""
+    whole, corners = list[bool](), list[bool]()
+    for file in {file.read_bytes(): file for file in sorted(root.glob("filmed/dev/*/*.jpg"))}.values():
+        frame = Image.open(file).convert("RGB")
+        boxes = [Box(left, top, left + 0.7, top + 0.7) for left in (0, 0.3) for top in (0, 0.3)]
+        first, *rest = (next(iter(sepdemo.identify(box.cut(frame)))) == file.stem for box in (Box(), *boxes))
+        whole.append(first)
+        corners += rest
+    print(f"Named rightly: {sum(whole)} of {len(whole)} frames, and {sum(corners)} of {len(corners)} corners of them")
 
 
 def finished_recordings(root: Path) -> None:
@@ -112,5 +126,7 @@ def doubts_about_the_residual(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    for measure in (filmed_duets, finished_recordings, pictures_against_no_hint, doubts_about_the_residual):
+    real = filmed_duets, filmed_frames, finished_recordings
+    made_up = pictures_against_no_hint, doubts_about_the_residual
+    for measure in (*real, *made_up):
         measure(Path(sys.argv[1]))

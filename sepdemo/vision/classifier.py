@@ -12,6 +12,7 @@ from torch.nn import functional as F
 from ..core.files import bundled
 from ..core.progress import Report
 from .networks import ImageFeatures, image_features
+from .second_opinion import reconsidered
 
 # The weight of each ImageNet class. It has no clarinet and no tuba, and calls them oboes and cornets.
 _IMAGENET: dict[str, dict[int, float]] = {
@@ -78,13 +79,15 @@ def in_grey(picture: Image.Image) -> Image.Image:
 
 def classify(pictures: Sequence[Image.Image], report: Report | None = None) -> list[dict[str, float]]:
     """For each picture, the probability of each instrument, the likeliest first."""
+    grey = list(map(in_grey, pictures))
     with torch.inference_mode():
-        rows = _head()(image_features(list(map(in_grey, pictures)), report))
+        rows = _head()(image_features(grey, report))
         for picture, row in zip(pictures, rows, strict=True):
             if row[_BOWED].min() > _CLOSE_CALL:  # the two have one shape, so ImageNet's view in colour has a say too
                 in_colour = image_features([picture], report).imagenet[0] @ _TO_NAMES[:, _BOWED]
                 row[_BOWED] = row[_BOWED].sum() * F.normalize(row[_BOWED] * (in_colour + _CLOSE_CALL**2), 1, 0)
-    return [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in rows.tolist()]
+    readings = [_with_look_alikes(dict(zip(NAMES, row, strict=True))) for row in rows.tolist()]
+    return list(map(ranked, reconsidered(readings, grey, report)))
 
 
 def _with_look_alikes(probabilities: dict[str, float]) -> dict[str, float]:
@@ -92,7 +95,7 @@ def _with_look_alikes(probabilities: dict[str, float]) -> dict[str, float]:
     for name, like in _LOOK_ALIKES.items():
         probabilities[name] = _LOOK_ALIKE_SHARE * probabilities[like]
         probabilities[like] -= probabilities[name]
-    return ranked(probabilities)
+    return probabilities
 
 
 def ranked(probabilities: dict[str, float]) -> dict[str, float]:

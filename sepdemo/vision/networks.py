@@ -1,7 +1,7 @@
-"""The two pretrained networks: a ResNet-50 for image features, and a DETR that detects people and objects."""
+"""The pretrained networks: a ResNet-50 for image features, a ViT for a second opinion, and a DETR to find people."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from ..core.errors import SepdemoError
 from ..core.progress import Report, labelled_progress, stop_if_cancelled
 
 _RESNET, _DETR = "timm/resnet50.a1_in1k", "facebook/detr-resnet-50"
+_VIT = "vit_base_patch16_224.augreg_in21k"
 _SIDE, _DETR_SIDE, _PERSON = 224, 800, 1
 _loaded: dict[str, nn.Module] = {}
 _lock = threading.Lock()
@@ -34,14 +35,16 @@ class DetectedObjects(NamedTuple):
 @torch.inference_mode()
 def image_features(pictures: Sequence[Image.Image], report: Report | None = None) -> ImageFeatures:
     network: Any = _load_once(_RESNET, ["model.safetensors"], _build_resnet, report)
-    features = []
-    for number, picture in enumerate(pictures):
-        stop_if_cancelled()
-        if report:
-            report(number / len(pictures), "Looking at the players")
-        features.append(network[0](resnet_input(picture))[0])
-    stacked = torch.stack(features)
-    return ImageFeatures(stacked, network[1](stacked).softmax(-1))
+    features = torch.cat([network[0](resnet_input(picture)) for picture in _one_by_one(pictures, report)])
+    return ImageFeatures(features, network[1](features).softmax(-1))
+
+
+@torch.inference_mode()
+def imagenet_21k(pictures: Sequence[Image.Image], report: Report | None = None) -> Tensor:
+    """Probabilities (pictures, 21843)."""
+    network = _load_once(f"timm/{_VIT}", ["model.safetensors"], _build_vit, report)
+    inputs = (_normalised(_squared(picture), [0.5] * 3, [0.5] * 3) for picture in _one_by_one(pictures, report))
+    return torch.cat(list(map(network, inputs))).softmax(-1)
 
 
 @torch.inference_mode()
@@ -58,9 +61,8 @@ def detect_objects(picture: Image.Image, report: Report | None = None) -> Detect
 
 
 def resnet_input(picture: Image.Image) -> Tensor:
-    """The ResNet's input (1, 3, side, side). It is padded and never cropped, or a flute would lose both its ends."""
-    edge: Any = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
-    return _normalised(ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge))
+    """(1, 3, side, side)"""
+    return _normalised(_squared(picture))
 
 
 def shrunk_for_resnet(picture: Image.Image) -> Image.Image:
@@ -81,16 +83,34 @@ def pretrained_resnet() -> nn.Module:
     return next(_load_once(_RESNET, ["model.safetensors"], _build_resnet, None).children())
 
 
+def _one_by_one(pictures: Sequence[Image.Image], report: Report | None) -> Iterator[Image.Image]:
+    for number, picture in enumerate(pictures):
+        stop_if_cancelled()
+        if report:
+            report(number / len(pictures), "Looking at the players")
+        yield picture
+
+
+def _squared(picture: Image.Image) -> Image.Image:
+    """It is padded and never cropped, or a flute would lose both its ends."""
+    edge: Any = picture.resize((1, 1), Image.Resampling.BOX, box=(0, 0, picture.width, 1)).getpixel((0, 0))
+    return ImageOps.pad(_fitted(picture, _SIDE), (_SIDE, _SIDE), color=edge)
+
+
 def _fitted(picture: Image.Image, side: int) -> Image.Image:
     width, height = (max(8, round(length * side / max(picture.size))) for length in picture.size)
     return picture.resize((width, height), Image.Resampling.BICUBIC)
 
 
-def _normalised(picture: Image.Image) -> Tensor:
-    """(1, 3, height, width), by ImageNet's means and deviations."""
+def _normalised(
+    picture: Image.Image,
+    means: Sequence[float] = (0.485, 0.456, 0.406),
+    deviations: Sequence[float] = (0.229, 0.224, 0.225),
+) -> Tensor:
+    """(1, 3, height, width). The defaults are ImageNet's."""
     from torchvision.transforms import functional
 
-    return functional.normalize(functional.to_tensor(picture), [0.485, 0.456, 0.406], [0.229, 0.224, 0.225])[None]
+    return functional.normalize(functional.to_tensor(picture), means, deviations)[None]
 
 
 def _load_once(
@@ -123,6 +143,15 @@ def _build_resnet(folder: Path) -> nn.Module:
     classifier = trunk.fc
     trunk.fc = nn.Identity()
     return nn.Sequential(trunk, classifier)
+
+
+def _build_vit(folder: Path) -> nn.Module:
+    from timm import create_model
+
+    with torch.device("meta"):
+        network = create_model(_VIT)
+    network.load_state_dict(load_file(folder / "model.safetensors"), assign=True)
+    return network
 
 
 def _build_detr(folder: Path) -> nn.Module:
