@@ -16,7 +16,7 @@ from sepdemo.architectures.chamber.refiner import Refiner
 from sepdemo.architectures.chamber.sight import Sight
 from sepdemo.architectures.chamber.stereo import stereo_at_notes, stereo_image
 from sepdemo.core.instruments import CHAMBER
-from sepdemo.training.chamber.lineup import Clip, excerpts_of, fit_lineups
+from sepdemo.training.chamber.lineup import Clip, excerpts_of, fit_lineups, lineup_losses
 
 SIZES = {"frames": 16, "notes": 4, "grid_width": 16, "grid_depth": 1, "width": 32, "depth": 1, "label_depth": 1}
 GROWN = SIZES | {"instruments": [*CHAMBER, "piano", "guitar"], "dense_notes": 6, "numbered": True, "lineup": True}
@@ -125,6 +125,20 @@ def learnt():
         patch.setattr("sepdemo.training.chamber.lineup._EPOCHS", 4)
         fit_lineups(rng, network, excerpts)
     return network
+
+
+def test_a_player_who_is_a_candidate_only_for_being_the_truth_is_no_surprise():
+    """Otherwise the network learns to expect whomever a hint makes a candidate."""
+    faint = {index: -index for index in range(8)}
+    clip = Clip([chunk_of([faint | {0: 7, 7: -40}])] * 4, torch.tensor([0, 7]), torch.ones(2, 4))
+    excerpt = next(excerpts_of(np.random.default_rng(0), clip))
+    assert excerpt.evidence.classes[excerpt.evidence.favoured].tolist() == [7]
+
+    def undecided(evidence):
+        return torch.zeros(evidence.members.shape[:2]), torch.zeros(evidence.members.shape[:3])
+
+    # Six candidates are even bets. The seventh would be there only once in 25 times, if they did not play.
+    assert float(lineup_losses(undecided, [excerpt], None)[0]) == pytest.approx(6 * np.log(2) + np.log(1 + 1 / 25))
 
 
 def test_one_voice_that_could_be_two_instruments_is_one_player_in_doubt(learnt):

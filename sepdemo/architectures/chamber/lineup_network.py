@@ -28,6 +28,7 @@ class Evidence(NamedTuple):
     classes: Tensor  # (CANDIDATES,): indices of the network's classes
     members: Tensor  # (lineups, CANDIDATES, features): what each member would have played
     whole: Tensor  # (lineups, features): what the line-up leaves unexplained
+    favoured: Tensor  # (CANDIDATES,): whether each is a candidate only by preference, ahead of one who is heard more
 
 
 def gather_evidence(chunks: Sequence[ChunkFeatures], preference: Tensor | None = None) -> Evidence:
@@ -51,7 +52,7 @@ def gather_evidence(chunks: Sequence[ChunkFeatures], preference: Tensor | None =
     members, whole = over_the_clip(members), over_the_clip(whole)
     music = torch.stack([time.sum() / ((audible * filled).sum() + 1e-3), time.sum().clamp(max=4) / 4])
     whole = torch.cat([whole, music.expand(len(whole), -1)], -1)
-    return Evidence(classes, members, whole)
+    return Evidence(classes, members, whole, strength[classes] < strength.index_fill(0, classes, -torch.inf).max())
 
 
 def _overview(chunk: ChunkFeatures) -> tuple[Tensor, ...]:

@@ -22,9 +22,9 @@ from ..synthesis.sampler import Part
 from .batches import class_of, clip_length
 from .strangeness import fit_strangeness
 
-_WINDOWS, _VARIANTS = 4, 6  # in each clip; and the excerpts that are taken from it
+_WINDOWS, _VARIANTS = 4, 3  # in each clip; and the excerpts that are taken from it
 _LEAST_PLAYING = 0.1  # of an excerpt: who plays for less is not part of its line-up
-_MOST_BIAS = 2.0  # the deviation of the random logits in `_misheard`
+_MOST_BIAS = 1.5  # the deviation of the random logits in `_misheard`
 _WRONGLY_HINTED = 0.04  # of the classes
 _EPOCHS, _BATCH = 8, 32
 
@@ -157,8 +157,10 @@ def lineup_losses(network: LineupNetwork, excerpts: Sequence[Excerpt], odds: Ten
     present = players.clamp(max=1)
     truth = (LINEUPS.to(players)[None] == present[:, None]).sum(-1).eq(CANDIDATES).float().argmax(-1)
     scores, doubled = network(evidence)
-    if odds is not None:
-        scores = scores - odds[evidence.classes] @ LINEUPS.to(odds).T
+    # Players are always made candidates, and others seldom. Unless that is allowed for, the network learns that a
+    # candidate whom nobody hears is likely to play, and so believes any hint twice.
+    offsets = -np.log(_WRONGLY_HINTED) * evidence.favoured - (0 if odds is None else odds[evidence.classes])
+    scores = scores + offsets @ LINEUPS.to(scores).T
     doubled = doubled[torch.arange(len(truth)), truth]
     miscounted = F.binary_cross_entropy_with_logits(doubled, (players > 1).float(), present, reduction="sum")
     return F.cross_entropy(scores, truth), miscounted / len(truth)

@@ -23,7 +23,7 @@ from .batches import TRACKS, Batch, Examples, clip_length
 from .lineup import draw_clips, fit_to_clips
 from .loss import chamber_losses, mask_losses
 
-_MAX_LINEUP_CLIPS = 3000
+_MAX_LINEUP_CLIPS = 9000
 
 
 def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
@@ -49,7 +49,7 @@ def chamber_task(model: Chamber, recipe: Recipe, root: Path) -> Task:
                 yield Sound(part.instrument, part.instrument, source, Audio(part.samples[None], recordings.RATE))
 
     def learn_lineups(trained: Chamber, rng: np.random.Generator) -> None:
-        count = min(_MAX_LINEUP_CLIPS, schedule.steps)  # so that a short run stays short
+        count = min(_MAX_LINEUP_CLIPS, 4 * schedule.steps)  # so that a short run stays short
         fit_to_clips(rng, trained, draw_clips(rng, trained, ensembles, rooms, tone, data.stereo, count))
 
     return Task(draw, losses, sounds, finish=None if isinstance(model, ChamberByRules) else learn_lineups)
