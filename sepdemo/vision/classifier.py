@@ -1,4 +1,4 @@
-"""Which instrument a picture shows, from ImageNet's own classes and a small head that corrects them."""
+"""Which instrument a picture shows, from ImageNet's classes, a head that corrects them, and a second opinion."""
 
 import functools
 from collections.abc import Sequence
