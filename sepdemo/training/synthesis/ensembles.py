@@ -15,7 +15,7 @@ from .recordings import DECAYING, REGISTERS, Recording, within_range
 from .resynthesis import as_amateur, in_unison
 from .roster import Roster, maybe_look_alike
 from .sampler import Part, excerpt, perform_together
-from .solo_pieces import double_stops, figuration, roaming
+from .solo_pieces import double_stops, figuration, over_open_string, roaming
 
 _FAMILIES = (CHAMBER[:4], CHAMBER[4:9], (*CHAMBER[4:8], "horn"), CHAMBER[9:], CHAMBER, CHAMBER, CHAMBER)
 _SECTIONS = {
@@ -119,9 +119,12 @@ class Ensembles:
         else:
             melody = roaming(rng, pick(rng, self.passages.voices(rng)), instrument)
         melody = melody + [0, 0, rng.normal(0, 0.25)]
-        player, lines = self.roster.choose_player(rng, instrument, melody), [melody]
-        if instrument in CHAMBER[:3] and rng.random() < 0.25 and len(below := double_stops(rng, melody, instrument)):
+        lines, bowed = [melody], instrument in CHAMBER[:3]
+        if bowed and rng.random() < 0.25:
+            lines = over_open_string(rng, melody, instrument)
+        elif bowed and rng.random() < 0.3 and len(below := double_stops(rng, melody, instrument)):
             lines.append(below)
+        player = self.roster.choose_player(rng, instrument, np.vstack(lines))
         return perform_together(rng, player, lines, self.length)
 
     def standard(self, rng: np.random.Generator) -> list[Part]:

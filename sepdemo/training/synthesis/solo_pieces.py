@@ -11,6 +11,7 @@ from .recordings import RATE, REGISTERS, within_range
 
 _CHORDS = ((0, 4, 7), (0, 3, 7), (0, 7, 16), (0, 7, 15), (0, 9, 17), (0, 3, 8), (0, 4, 7, 10), (0, 3, 6, 9))
 _SCALE = (0, 2, 4, 5, 7, 9, 11)
+_OPEN_STRINGS = {"violin": (55, 62, 69), "viola": (48, 55, 62), "cello": (36, 43, 50)}  # all but the highest
 
 
 def roaming(rng: np.random.Generator, melody: np.ndarray, instrument: str) -> np.ndarray:
@@ -46,3 +47,13 @@ def double_stops(rng: np.random.Generator, melody: np.ndarray, instrument: str) 
     below = melody - np.outer(rng.choice((3, 4, 7, 8, 9, 12), len(melody)), (0, 0, 1))
     chosen = (melody[:, 1] - melody[:, 0] > 0.25 * RATE) & (rng.random(len(melody)) < rng.uniform(0.2, 0.9))
     return below[chosen & (below[:, 2] >= REGISTERS[instrument][0])]
+
+
+def over_open_string(rng: np.random.Generator, melody: np.ndarray, instrument: str) -> list[np.ndarray]:
+    """The melody, moved to lie above an open string, and that string, which rings on and is bowed again at times."""
+    tuning = melody[0, 2] - round(melody[0, 2])
+    string = pick(rng, _OPEN_STRINGS[instrument], (1, 1.5, 1)) + tuning
+    above = within_range(melody + [0, 0, round(string + rng.uniform(7, 19) - melody[:, 2].mean())], instrument)
+    starts = melody[:: int(rng.integers(3, 12)), 0]
+    ends = np.r_[starts[1:], melody[:, 1].max()]
+    return [above, np.c_[starts, ends, np.full(len(starts), string)]]

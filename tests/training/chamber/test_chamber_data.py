@@ -19,6 +19,7 @@ from sepdemo.training.synthesis.recordings import track
 from sepdemo.training.synthesis.roster import Roster
 from sepdemo.training.synthesis.sampler import Note, Player, perform
 from sepdemo.training.synthesis.scores import load_scores
+from sepdemo.training.synthesis.solo_pieces import over_open_string
 
 SOURCES = (*CHAMBER, "piano", "guitar")
 LENGTH = 2 * clip_length(16)
@@ -123,6 +124,14 @@ def test_a_cellist_in_a_recital_uses_the_whole_range_and_double_stops(roster):
     lowest, highest = np.array([np.quantile(part.pitch[part.pitch > 0], (0.02, 0.98)) for part in cellists]).T
     assert 34.5 < lowest.min() < 38 and 74 < highest.max() < 80.5 and np.median(highest - lowest) > 18
     assert any(((part.pitch > 0).sum(0) == 2).mean() > 0.1 for part in cellists)
+
+
+def test_an_open_string_rings_all_through_under_the_melody_and_is_in_tune_with_it():
+    melody = np.c_[np.arange(20) * 4000, np.arange(1, 21) * 4000, 57.2 + np.arange(20) % 5]
+    for seed in range(20):
+        above, string = over_open_string(np.random.default_rng(seed), melody, "cello")
+        assert set(string[:, 2].round(1)) in ({36.2}, {43.2}, {50.2}) and above[:, 2].min() > string[0, 2]
+        assert [0, *string[:, 1]] == [*string[:, 0], 80000]
 
 
 def test_numbered_players_go_from_high_to_low_and_have_a_stem_each(roster):
