@@ -18,7 +18,7 @@ CANDIDATES = 7  # the classes of which every combination is scored
 LINEUPS = torch.tensor(list(itertools.product((0.0, 1.0), repeat=CANDIDATES)))  # (lineups, CANDIDATES); 1 is a member
 
 _MEMBER_AMOUNTS, _LINEUP_AMOUNTS = 7, 9
-_PASSAGE = 3  # chunks, about eight seconds, or a tenth of a long clip: how long someone must play to be noticed
+_PASSAGE = 3  # chunks, about ten seconds, or a tenth of a long clip: how long someone must play to be noticed
 _WIDTH = 48
 
 

@@ -41,7 +41,7 @@ _IN_A_FAMILY = 0.05  # how much the name of a family says that any one member pl
 
 class Chamber(FindsNotes, TakesQueries, Summarises, Trainable):
     modes, sample_rate, grain = ("none", "labels", "visual", "query"), RATE, HOP // 2
-    overlap = 0.3
+    overlap = 0.15
 
     def __init__(
         self, *, frames: int, instruments: Sequence[str], strangeness: bool, refiner: int, **sizes: Any
@@ -213,7 +213,8 @@ class Chamber(FindsNotes, TakesQueries, Summarises, Trainable):
 
     def _members(self, stems: Sequence[str]) -> Tensor:
         """Which classes each stem holds: (stems, classes)."""
-        rows = [[name in members_of(stem, stems) for name in (*self.sources, "")] for stem in stems]
+        held = [members_of(stem, stems) for stem in stems]
+        rows = [[name in members for name in (*self.sources, "")] for members in held]
         return torch.tensor(rows, dtype=torch.float32, device=self.device).view(len(stems), len(self.sources) + 1)
 
     def _assign(self, notes: Notes, plan: Plan) -> Assignment:
