@@ -30,12 +30,13 @@ from .synthesis.material import load_ensembles, load_songs
 from .synthesis.recordings import RATE
 
 _LENGTH = round(6.4 * RATE)  # one chunk of `song`
-_HELD_OUT = 0.1
+_HELD_OUT, _STEPS = 0.1, 500
 _SONG_STEMS = ("vocals", "drums")  # as kinds, these join one or two other players
 _KINDS = {
-    "ensemble": 0.24, "soloists": 0.13, "massed": 0.04, "orchestra": 0.02, "with_organ": 0.04, "stranger": 0.05,
-    "choir": 0.09, "harmony": 0.03, "band": 0.13, "vocals": 0.14, "drums": 0.09,
+    "ensemble": 0.2, "soloists": 0.12, "recitals": 0.08, "massed": 0.06, "orchestra": 0.02, "with_organ": 0.03,
+    "stranger": 0.04, "choir": 0.08, "harmony": 0.03, "band": 0.12, "vocals": 0.14, "drums": 0.08,
 }  # fmt: skip
+_FILMED = ("soloists", "recitals")  # mostly on phones
 
 
 def draw_mixes(rng: np.random.Generator, root: Path) -> Iterator[tuple[Audio, Music]]:
@@ -65,7 +66,7 @@ def draw_mixes(rng: np.random.Generator, root: Path) -> Iterator[tuple[Audio, Mu
         music = "choir" if kind not in ("band", *_SONG_STEMS) and sum(map(is_sung, heard)) > 1 else music
         if parts and (music == "song" or kind != "band"):  # a band's backing alone may be just a piano or a guitar
             dry = np.stack([samples / (samples.std() + 0.01) for _, samples in parts])
-            take = studio.record(rng, dry, Tone(3, 3, 0, 0.8 if kind == "soloists" else 0.3), rng.random() < 0.4)
+            take = studio.record(rng, dry, Tone(3, 3, 0, 0.8 if kind in _FILMED else 0.3), rng.random() < 0.4)
             if kind == "drums":  # a jazz drummer is far quieter than a rock one
                 take.players[-1] *= 10 ** rng.uniform(-0.7, 0)
             yield Audio(take.players.sum(0) + take.noise, RATE), music
@@ -77,8 +78,9 @@ def fit_router(summaries: Tensor, music: Tensor) -> Router:
     router = Router(summaries.shape[1])
     router.centre.copy_(summaries.mean(0))
     router.scale.copy_(summaries.std(0) + 1e-3)
-    optimiser = torch.optim.Adam(router.parameters(), 0.02, weight_decay=5e-3)
-    for _ in range(500):
+    optimiser = torch.optim.Adam(router.parameters(), weight_decay=1.5e-3)
+    for step in range(_STEPS):
+        optimiser.param_groups[0]["lr"] = 0.02 * min(1, 3 * (1 - step / _STEPS))
         optimiser.zero_grad()
         F.cross_entropy(router(summaries), music).backward()
         optimiser.step()
@@ -102,7 +104,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that the flagships train on")
     parser.add_argument("-o", "--output", type=Path, default=ROUTER_FILE)
-    parser.add_argument("--mixes", type=int, default=2000)
+    parser.add_argument("--mixes", type=int, default=6000)
     options = parser.parse_args()
     try:
         main(options.data, options.output, max(20, options.mixes))
