@@ -112,17 +112,20 @@ def pictures_against_no_hint(root: Path) -> None:
 
 def doubts_about_the_residual(root: Path) -> None:
     """Either everyone is named, or only one instrument of several."""
-    model, rows = Chain.of("chamber"), {True: list[tuple[bool, bool]](), False: list[tuple[bool, bool]]()}
+    model, rows = Chain.of("chamber"), {True: list[tuple[bool, ...]](), False: list[tuple[bool, ...]]()}
     for piece in generated(root, {"section": 2, "massed": 1, "standard": 1, "soloists": 1}):
         separation = None
         for labels in dict.fromkeys([tuple(piece.stems), tuple(piece.stems)[:1]]):
             separation = Separation(piece.mix, model, Hints("labels", labels), earlier=separation)
             doubted = any("stays in the residual" in doubt.text for doubt in separation.doubts())
             left = shares(named_parts(separation.result))["residual"] or 0
-            rows[len(labels) == len(piece.stems)].append((left > 0.25, doubted))
-    (lost, told), (_, warned) = (np.sum(rows[everyone], 0) for everyone in (True, False))
+            residual, named = separation.result.residual, sum(piece.stems[name] for name in labels)
+            rightly = doubted and np.vdot(residual, named) > 0.25 * np.vdot(residual, piece.mix.samples)
+            rows[len(labels) == len(piece.stems)].append((left > 0.25, doubted, bool(rightly)))
+    (lost, told, _), (_, warned, with_cause) = (np.sum(rows[everyone], 0) for everyone in (True, False))
     print(f"With everyone named, {lost} of {len(rows[True])} leave over a quarter in the residual, and {told} say so")
     print(f"With one instrument of several named, {warned} of {len(rows[False])} get that notice")
+    print(f"In {with_cause} of those, that instrument is over a quarter of the residual")
 
 
 if __name__ == "__main__":
