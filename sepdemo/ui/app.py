@@ -16,7 +16,7 @@ from .compare.controls import CompareControls
 from .compare.page import ComparePage
 from .hosting.cache import DAY, cache_folder, start_sweeper
 from .hosting.cache_claims import ClaimUploads
-from .hosting.cancelling import stop_dropped_event
+from .hosting.cancelling import CleanCancels, stop_dropped_event
 from .hosting.heaps import share_one_heap
 from .hosting.request_limits import RequestLimits
 from .listening.page import ListeningPage
@@ -122,7 +122,7 @@ def launch(app: gr.Blocks, **options: Any) -> None:
         "auth": (host.user, host.password) if host.user else None,
         "auth_message": render("hosting/login_help.html"),
         "max_file_size": int(host.max_upload_mb * MEGABYTE),
-        "app_kwargs": {"middleware": [Middleware(RequestLimits), Middleware(ClaimUploads)]},
+        "app_kwargs": {"middleware": [Middleware(RequestLimits), Middleware(ClaimUploads), Middleware(CleanCancels)]},
         "state_session_capacity": _MAX_SESSIONS,
         "enable_monitoring": False,
         "run_history": False,

@@ -5,10 +5,12 @@ Gradio itself only stops waiting for the function, which would run on and hold u
 
 import gradio as gr
 from gradio.context import LocalContext
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ...core.errors import Cancelled
 
 CANCELLED = "Cancelled."
+_NO_OUTPUT, _NO_CHANGES = b'"output":{},"success":true', b'"output":{"data":[]},"success":true'
 
 
 class _EventCancelled(Cancelled, gr.Error):
@@ -25,3 +27,22 @@ def stop_dropped_event() -> None:
         event = app._queue.event_ids_to_events.get(event_id)
         if event is None or not event.alive:
             raise _EventCancelled
+
+
+class CleanCancels:
+    """ASGI middleware that makes a cancelled event end as one that changes nothing.
+
+    Gradio ends it with no `data`, which its own page takes for a failure. If that word comes after the answer to the
+    cancel, the page keeps showing "Error".
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_mended(message: Message) -> None:
+            if "body" in message:
+                message["body"] = message["body"].replace(_NO_OUTPUT, _NO_CHANGES)
+            await send(message)
+
+        await self._app(scope, receive, send_mended if scope.get("path", "").endswith("/queue/data") else send)

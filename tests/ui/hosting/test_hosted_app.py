@@ -86,12 +86,32 @@ def test_the_page_states_its_limits_and_warns_annotators(page, tmp_path):
     expect(page.locator("#annotator .sep-said")).to_contain_text("limit of 10 MB")
 
 
+# Holds back the queue's word that an event has ended, so that the answer to a cancel overtakes it.
+LATE_ENDINGS = """() => {
+  const plain = window.fetch;
+  window.fetch = async (request, ...rest) => {
+    const answer = await plain(request, ...rest);
+    if (!answer.url.includes("/queue/data")) return answer;
+    const transform = async (chunk, queue) => {
+      const ending = window.holding && new TextDecoder().decode(chunk).includes("process_completed");
+      if (ending) await new Promise((resume) => setTimeout(resume, 1000));
+      queue.enqueue(chunk);
+      if (ending) setTimeout(() => (window.holding = false), 500);
+    };
+    return new Response(answer.body.pipeThrough(new TransformStream({ transform })), answer);
+  };
+}"""
+
+
 def test_an_annotator_can_cancel(page, server, tmp_path):
+    page.evaluate(LATE_ENDINGS)
     page.get_by_role("tab", name="Annotate").click()
     page.locator("input[name=add]").set_input_files(long_file(tmp_path / "concert.flac", 19))
     button(page, "Propose regions").click()
     expect(page.locator("#annotate-status")).to_contain_text("Separating")
+    page.evaluate("window.holding = true")
     button(page, "Cancel the task").click()
+    page.wait_for_function("!window.holding")
     expect(page.locator("#annotate-status")).to_have_text("Cancelled.")
     wait_until_idle(server)
     page.reload()
