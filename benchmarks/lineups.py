@@ -3,7 +3,9 @@
 Give it a data folder such as `sepdemo train` takes. Real recordings come first, and then generated ones.
 """
 
+import itertools
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -56,6 +58,26 @@ def filmed_duets(root: Path) -> None:
         right = sum(piece.stems.keys() == stems.keys() for piece, stems in found)
         score = mean_score([pair for each in found for pair in paired(*each)])
         print(f"Filmed duets with {mode}: {score}, and {right} of {len(pieces)} line-ups right")
+
+
+def filmed_pairings(root: Path) -> None:
+    """Every two soloists of different instruments, equally loud. Of 24 duets, one near tie moves the mean by 1 dB."""
+    files = {file.read_bytes(): file.with_suffix(".flac") for file in sorted(root.glob("filmed/dev/*/*.jpg"))}
+    soloists = [(file.stem, read_audio(file)) for file in files.values()]
+    duets = [dict(duet) for duet in itertools.combinations(soloists, 2) if duet[0][0] != duet[1][0]]
+    pairs, right, songs, absent = Pairs(), 0, 0, Counter[str]()
+    for duet in duets:
+        first, second = truths = [0.05 * solo.samples / solo.samples.std() for solo in duet.values()]
+        mix = Audio(first + second, next(iter(duet.values())).rate)
+        result = separated(mix, Hints()).result
+        pairs += paired(Piece(mix, dict(zip(duet, truths, strict=True)), None), result.stems)
+        right += result.stems.keys() == duet.keys()
+        if result.model == "chamber":
+            absent.update(result.stems.keys() - duet.keys())
+        else:
+            songs += 1
+    print(f"Filmed pairings with no hint: {mean_score(pairs)}, and {right} of {len(duets)} line-ups right")
+    print(f"Taken for singing: {songs}. Named in the rest, but absent: {dict(absent.most_common())}")
 
 
 def filmed_frames(root: Path) -> None:
@@ -129,7 +151,7 @@ def doubts_about_the_residual(root: Path) -> None:
 
 
 if __name__ == "__main__":
-    real = filmed_duets, filmed_frames, finished_recordings
+    real = filmed_duets, filmed_pairings, filmed_frames, finished_recordings
     made_up = pictures_against_no_hint, doubts_about_the_residual
     for measure in (*real, *made_up):
         measure(Path(sys.argv[1]))
