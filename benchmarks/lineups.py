@@ -60,10 +60,14 @@ def filmed_duets(root: Path) -> None:
         print(f"Filmed duets with {mode}: {score}, and {right} of {len(pieces)} line-ups right")
 
 
+def soloist_frames(root: Path) -> list[Path]:
+    """One for each soloist, though each plays in several duets."""
+    return list({file.read_bytes(): file for file in sorted(root.glob("filmed/dev/*/*.jpg"))}.values())
+
+
 def filmed_pairings(root: Path) -> None:
     """Every two soloists of different instruments, equally loud. Of 24 duets, one near tie moves the mean by 1 dB."""
-    files = {file.read_bytes(): file.with_suffix(".flac") for file in sorted(root.glob("filmed/dev/*/*.jpg"))}
-    soloists = [(file.stem, read_audio(file)) for file in files.values()]
+    soloists = [(file.stem, read_audio(file.with_suffix(".flac"))) for file in soloist_frames(root)]
     duets = [dict(duet) for duet in itertools.combinations(soloists, 2) if duet[0][0] != duet[1][0]]
     pairs, right, songs, absent = Pairs(), 0, 0, Counter[str]()
     for duet in duets:
@@ -83,7 +87,7 @@ def filmed_pairings(root: Path) -> None:
 def filmed_frames(root: Path) -> None:
     """Each soloist's frame, and its corners, which leave out about half of it as a careless camera does."""
     whole, corners = list[bool](), list[bool]()
-    for file in {file.read_bytes(): file for file in sorted(root.glob("filmed/dev/*/*.jpg"))}.values():
+    for file in soloist_frames(root):
         frame = Image.open(file).convert("RGB")
         boxes = [Box(left, top, left + 0.7, top + 0.7) for left in (0, 0.3) for top in (0, 0.3)]
         first, *rest = (next(iter(sepdemo.identify(box.cut(frame)))) == file.stem for box in (Box(), *boxes))
