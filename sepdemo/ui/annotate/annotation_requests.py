@@ -97,8 +97,9 @@ class AnnotationRequests:
         self.media.clear(clip, library.owner)
 
     def _forget(self, library: Library, token: str) -> None:
-        self.media.clear(library.owner, *(clip.id for clip in library.clips()))
-        delete_work(library)
+        clips = [clip.id for clip in library.clips()]
+        delete_work(library)  # first, so that no request that is under way can make the previews again
+        self.media.clear(library.owner, *clips)
         delete_claimed(token)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gradio as gr
+import soundfile
 
 from ...annotation.library import Library
 from ...core.errors import SepdemoError
@@ -16,7 +17,7 @@ Actions = Mapping[str, Callable[..., Any]]  # each takes the visitor's library, 
 def request_panel(name: str, html: str, scripts: Sequence[str], actions: Actions, **options: Any) -> gr.HTML:
     def answer(request: Any) -> dict[str, Any]:
         try:
-            return {"ok": True, **(dispatch(actions, request) or {})}
+            return {"ok": True, **(_dispatch_despite_deletion(actions, request) or {})}
         except SepdemoError as error:
             return {"error": str(error)}
 
@@ -36,3 +37,14 @@ def dispatch(actions: Actions, request: Any, **context: Any) -> Any:
     except (LookupError, TypeError) as error:
         raise SepdemoError("The server cannot read that request. Reload the page, and try again.") from error
     return action(library, **details)
+
+
+def _dispatch_despite_deletion(actions: Actions, request: Any) -> Any:
+    """Another request, or the cache's sweep, may delete the files that an action is using.
+
+    Records go before their files, so a second try either says what has been deleted, or makes the files again.
+    """
+    try:
+        return dispatch(actions, request)
+    except (FileNotFoundError, soundfile.LibsndfileError):
+        return dispatch(actions, request)
