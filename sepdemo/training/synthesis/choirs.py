@@ -66,6 +66,11 @@ class Choirs:
             in_unison(rng, part, others)._replace(instrument=voice) for part, voice in zip(parts, VOICES, strict=True)
         ]
 
+    def solo(self, rng: np.random.Generator, length: int) -> Part:
+        """A real singer, a little transposed."""
+        song = pick(rng, self.singers, self._weights).recording
+        return excerpt(song, rng.uniform(0, max(0, len(song.samples) - length)), rng.uniform(-2, 2), length)
+
     def harmony(self, rng: np.random.Generator, length: int) -> list[Part]:
         """A real singer, with one or two who sing the same words in harmony, or with someone who sings another song."""
         lead = pick(rng, self.singers, self._weights)
@@ -74,8 +79,7 @@ class Choirs:
         unrelated = rng.random() < 0.4
         for degrees in (0, *rng.permutation([-5, -3, -2, -2, 2, 2, 3, 5])[: pick(rng, (1, 1, 1, 1, 2))]):
             if unrelated:
-                other = pick(rng, self.singers, self._weights).recording
-                part = excerpt(other, rng.uniform(0, max(0, len(other.samples) - length)), rng.uniform(-2, 2), length)
+                part = self.solo(rng, length)
             else:  # the lead is resynthesised too, or its cleaner sound would give it away
                 timing = rng.uniform(0.005, 0.03) * RATE * wander(rng, len(steps), 40)
                 heard = lead.recording.pitch[

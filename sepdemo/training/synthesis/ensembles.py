@@ -17,6 +17,8 @@ from .roster import Roster, maybe_look_alike
 from .sampler import Part, excerpt, perform_together
 from .solo_pieces import double_stops, figuration, over_open_string, roaming
 
+SUNG_KINDS = ("choir", "harmony", "with_singer")
+
 _FAMILIES = (CHAMBER[:4], CHAMBER[4:9], (*CHAMBER[4:8], "horn"), CHAMBER[9:], CHAMBER, CHAMBER, CHAMBER)
 _SECTIONS = {
     "violin": 5,
@@ -60,7 +62,7 @@ class Ensembles:
         possible["accompanied"] = any(name in roster.solos for name in CHORDAL)
         possible |= dict.fromkeys(("soloists", "recitals", "standard", "massed", "orchestra"), True)
         possible |= dict.fromkeys(("with_organ", "interrupted"), True)
-        possible |= dict.fromkeys(("choir", "harmony"), self._choirs.singers)
+        possible |= dict.fromkeys(SUNG_KINDS, self._choirs.singers)
         possible["stranger"] = _STRANGERS.keys() & roster.players.keys()
         self._kinds = KindSampler(kinds, possible)
 
@@ -176,6 +178,11 @@ class Ensembles:
     def harmony(self, rng: np.random.Generator) -> list[Part]:
         """Two or three solo singers."""
         return self._choirs.harmony(rng, self.length)
+
+    def with_singer(self, rng: np.random.Generator) -> list[Part]:
+        """A solo singer, mostly beside players, so that a voice has to be told from a melody by its sound alone."""
+        players = pick(rng, (self.soloists, self.recitals))(rng)[: pick(rng, (0, 1, 1, 1, 1, 2, 2))]
+        return [self._choirs.solo(rng, self.length), *players]
 
     def with_organ(self, rng: np.random.Generator) -> list[Part]:
         """An organ, alone or with a soloist."""

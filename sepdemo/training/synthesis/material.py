@@ -12,7 +12,7 @@ from ..recipe import Data
 from . import band_samples, corpus, recordings, soundfonts
 from .choirs import Choirs
 from .effects import Tone
-from .ensembles import Ensembles
+from .ensembles import SUNG_KINDS, Ensembles
 from .held_vowels import load_held_vowels
 from .midi_scores import load_midi_scores
 from .passages import Passages
@@ -28,7 +28,7 @@ def load_ensembles(root: Path, data: Data, kinds: Mapping[str, float], length: i
     solos = corpus.load_phrases(root) + corpus.load_stems(root)
     roster = Roster(corpus.load_notes(root), rendered, solos, length, data.variety)
     passages = Passages(load_scores(data.scores), load_midi_scores(root, data.midi), length)
-    choirs = _load_choirs(root, roster.solos.get("vocals", [])) if kinds.get("choir") or kinds.get("harmony") else None
+    choirs = _load_choirs(root, roster.solos.get("vocals", [])) if any(map(kinds.get, SUNG_KINDS)) else None
     return Ensembles(roster, passages, kinds, choirs, corpus.load_noises(root) if kinds.get("interrupted") else ())
 
 

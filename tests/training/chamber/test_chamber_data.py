@@ -10,6 +10,7 @@ from sepdemo import SepdemoError
 from sepdemo.architectures.chamber.harmonics import LOWEST
 from sepdemo.core.instruments import CHAMBER
 from sepdemo.training.chamber.batches import Examples, clip_length
+from sepdemo.training.synthesis.choirs import Choirs
 from sepdemo.training.synthesis.chords import perform_chords, strum
 from sepdemo.training.synthesis.effects import LEAD_IN, Studio, Tone, compress_lossily
 from sepdemo.training.synthesis.ensembles import Ensembles
@@ -124,6 +125,16 @@ def test_a_cellist_in_a_recital_uses_the_whole_range_and_double_stops(roster):
     lowest, highest = np.array([np.quantile(part.pitch[part.pitch > 0], (0.02, 0.98)) for part in cellists]).T
     assert 34.5 < lowest.min() < 38 and 74 < highest.max() < 80.5 and np.median(highest - lowest) > 18
     assert any(((part.pitch > 0).sum(0) == 2).mean() > 0.1 for part in cellists)
+
+
+def test_a_solo_singer_is_mostly_heard_beside_players(roster):
+    song = track("vocals", "someone", np.concatenate([tone(hertz, 0.6) for hertz in (220, 247, 277, 294, 330, 277)]))
+    ensembles = Ensembles(roster, Passages([], [], roster.length), {"with_singer": 1}, Choirs([song], []))
+    rng = np.random.default_rng(0)
+    drawn = [[part.instrument for part in ensembles.draw(rng)] for _ in range(40)]
+    assert all(names.count("vocals") == 1 for names in drawn)
+    sizes = np.bincount([len(names) for names in drawn])
+    assert len(sizes) == 4 and 0 < sizes[1] < sizes[2]
 
 
 def test_an_open_string_rings_all_through_under_the_melody_and_is_in_tune_with_it():
