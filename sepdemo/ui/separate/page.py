@@ -154,9 +154,11 @@ class SeparatePage:
         if source and visit.running and visit.by_card and source[0] == visit.hinted:
             return gr.skip()
         shown = self._show_recording(visit, source, request.session_hash)
-        return {
-            block: change for block, change in shown.items() if not (visit.running and block is self._status)
-        } or gr.skip()
+        if visit.running or visit.stopped_on == source:  # a run can fail before its recording has been drawn
+            shown.pop(self._status, None)
+        else:
+            visit.stopped_on = None
+        return shown or gr.skip()
 
     def _settle(self, request: gr.Request) -> Values:
         """After a run. If it failed or was cancelled, the player may still have the recording before a card's."""
@@ -192,7 +194,7 @@ class SeparatePage:
         return {self._status: message("Separating…"), self._stop: gr.update(interactive=True)} | self._note(visit, {})
 
     def _cancel(self, request: gr.Request) -> Values:
-        self._visits.of(request).running = False
+        self._visits.of(request).stop()
         return {self._status: message(CANCELLED), self._stop: gr.update(interactive=False)}
 
     def _load_example(self, click: gr.EventData, request: gr.Request) -> Values:
@@ -295,7 +297,7 @@ class SeparatePage:
                 )
         except (Cancelled, SepdemoError) as error:
             served.clear()
-            visit.running = False
+            visit.stop()
             yield idle if isinstance(error, Cancelled) else idle | {self._status: message(str(error), "error")}
             return
         visit.running = False

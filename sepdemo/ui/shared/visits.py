@@ -46,6 +46,11 @@ class Visit:
     hinted: str | None = None  # the recording that the hints were last used on
     running: bool = False
     by_card: bool = False  # whether an example card began the run. Then it skips BSS Eval, which would hold the queue.
+    stopped_on: Source | None = None  # the recording whose run failed or was cancelled, as the status says
+
+    def stop(self) -> None:
+        """Ends a run that has no result."""
+        self.running, self.stopped_on = False, self.wanted.source
 
     def set_controls(self, changes: Values) -> Values:
         self.controls = merged(self.controls, changes)

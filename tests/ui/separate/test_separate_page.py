@@ -270,6 +270,24 @@ def test_bad_input_shows_a_message_and_the_microphone_replaces_it(page, tmp_path
     expect(page.locator("[data-part=residual]")).to_be_visible()
 
 
+def test_an_error_stays_when_the_recording_is_drawn_after_it(page, short_duo):
+    page.get_by_label("Labels: I name them").check()
+    held = []  # the news of the upload, which starts the drawing
+
+    def hold_news(route):
+        held.append(route) if "cello.flac" in route.request.post_data else route.continue_()
+
+    page.route("**/run/predict*", hold_news)
+    upload(page, short_duo / "cello.flac")
+    separate(page)
+    expect(page.locator("#status [role=alert]")).to_be_visible()
+    error = page.locator("#status [role=alert]").text_content()
+    assert held
+    page.unroute_all(behavior="ignoreErrors")
+    expect(page.locator("#stems h2")).to_have_text("cello.flac")
+    assert page.locator("#status [role=alert]").all_text_contents() == [error]
+
+
 def test_progress_shows_and_cancel_stops_the_work(page, tmp_path, server):
     soundfile.write(tmp_path / "long.wav", np.tile(tone(rate=8000, harmonics=5), 613), 8000)
     upload(page, tmp_path / "long.wav")
