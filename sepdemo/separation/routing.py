@@ -41,14 +41,23 @@ class Router(nn.Module):
 
 @torch.no_grad()
 def summarise(chamber: Separator, song: Separator, stretch: Audio) -> Tensor:
-    """What both models hear in the start of a clip: (size,).
+    """What both models hear in a stretch as long as a chunk of `song`: (size,).
 
     Both get only the band that `chamber` hears, or else the router would learn that ensembles have no treble.
     """
-    narrow = Audio(resample(stretch.samples, stretch.rate, chamber.sample_rate), chamber.sample_rate)
-    assert isinstance(chamber, Summarises) and isinstance(song, Summarises)
-    chunks = [(model, ChunkedClip(model, narrow).resampled(0)) for model in (chamber, song)]
-    return torch.cat([model.summary(model.extract_features(chunk), chunk) for model, chunk in chunks]).cpu()
+    narrow = resample(stretch.samples, stretch.rate, chamber.sample_rate)
+
+    def summary(model: Separator, samples: np.ndarray) -> Tensor:
+        assert isinstance(model, Summarises)
+        chunk = ChunkedClip(model, Audio(samples, chamber.sample_rate)).resampled(0)
+        return model.summary(model.extract_features(chunk), chunk).cpu()
+
+    # The shorter chunks of `chamber` cover it from both ends. The louder counts for more, since one may be padding.
+    length = chamber.grain * chamber.chunk_grains
+    ends = narrow[:, :length], narrow[:, -length:]
+    levels = torch.tensor([float(end.std()) + 1e-20 for end in ends])
+    notes = (levels / levels.sum()) @ torch.stack([summary(chamber, end) for end in ends])
+    return torch.cat([notes, summary(song, narrow)])
 
 
 @torch.no_grad()

@@ -33,10 +33,10 @@ _LENGTH = round(6.4 * RATE)  # one chunk of `song`
 _HELD_OUT, _STEPS = 0.1, 500
 _SONG_STEMS = ("vocals", "drums")  # as kinds, these join one or two other players
 _KINDS = {
-    "ensemble": 0.2, "soloists": 0.12, "recitals": 0.08, "massed": 0.06, "orchestra": 0.02, "with_organ": 0.03,
-    "stranger": 0.04, "choir": 0.08, "harmony": 0.03, "band": 0.12, "vocals": 0.14, "drums": 0.08,
+    "ensemble": 0.18, "soloists": 0.14, "recitals": 0.1, "massed": 0.06, "orchestra": 0.02, "with_organ": 0.03,
+    "stranger": 0.04, "choir": 0.08, "harmony": 0.03, "with_singer": 0.06, "band": 0.1, "vocals": 0.09, "drums": 0.07,
 }  # fmt: skip
-_FILMED = ("soloists", "recitals")  # mostly on phones
+_FILMED = ("soloists", "recitals", "with_singer")  # mostly on phones
 
 
 def draw_mixes(rng: np.random.Generator, root: Path) -> Iterator[tuple[Audio, Music]]:

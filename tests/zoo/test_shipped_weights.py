@@ -6,10 +6,12 @@ from conftest import EXAMPLES
 from scipy import signal
 
 import sepdemo
-from sepdemo.audio.clip import resample
+from sepdemo import zoo
+from sepdemo.audio.clip import Audio, resample
 from sepdemo.audio.decode import audio_files
 from sepdemo.evaluation.metrics import level, si_sdr
 from sepdemo.evaluation.pieces import read_piece
+from sepdemo.separation.routing import summarise
 
 
 @pytest.mark.parametrize(
@@ -88,3 +90,11 @@ def test_two_violins_get_a_stem_each_and_the_first_is_the_higher(duo):
     lower = lower[:, : higher.shape[1]]
     stems = sepdemo.separate((higher + lower, 44100), labels=["violin_1", "violin_2"]).stems
     assert si_sdr(higher, stems["violin_1"]) > 3 and si_sdr(lower, stems["violin_2"]) > 3
+
+
+def test_the_router_hears_the_notes_at_either_end_of_a_stretch(trio):
+    models, rate = [zoo.load(name).separator for name in ("chamber", "song")], trio.mix.rate
+    music, silence = trio.mix.samples[:, rate : 3 * rate], round(4.4 * rate)
+    stretches = (np.pad(music, ((0, 0), padding)) for padding in ((0, silence), (silence, 0)))
+    early, late = (float(summarise(*models, Audio(stretch, rate))[0].exp()) for stretch in stretches)
+    assert early > 1 and late == pytest.approx(early, rel=0.2)  # the mean number of notes: three, for half of a chunk
