@@ -35,6 +35,17 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "served: starts the app or Chromium, which is slow")
+    if config.getoption("numprocesses", None):
+        compile_librosa()
+
+
+def compile_librosa():
+    """Fills Numba's cache before the workers start.
+
+    Numba stores a gufunc's kernel and its wrapper apart. When two processes compile at once, it may keep one half from
+    each, and every later process then crashes in `librosa.yin`.
+    """
+    subprocess.run([sys.executable, "-c", "from librosa import load, yin; from librosa.feature import rms"], check=True)
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects by marker
