@@ -55,6 +55,7 @@ class Data(Record):
     saturation: _Share = 0.0  # of the players get a bent waveform, and so other harmonics
     variety: _Share = 0.0  # of the solos are resynthesised, and of the players are given an amateur's tone
     phones: _Share = 0.0  # of the mixes are recorded at home, on a phone
+    halls: _Share = 0.0  # of the others are recorded from afar, in the rooms that ring longest
     codecs: _Share = 0.0  # of the mixes go through MP3 or Vorbis
     stereo: _Share = 0.0  # of the mixes have each player in a seat of their own, and the rest are mono
     rooms: bool = False  # whether to use the impulse responses in rooms/train, beside simulated rooms

@@ -61,7 +61,9 @@ def draw_clips(
         if len(parts) > 1 and rng.random() < 0.2:  # someone enters late
             dry[rng.integers(len(parts)), : round(rng.uniform(0.3, 0.8) * ensembles.length)] = 0
         stranger = rng.uniform(0.6, 1.6)
-        strange_tone = Tone(stranger * tone.colour, stranger * tone.tilt, 2 * tone.saturation, tone.phones)
+        strange_tone = tone._replace(
+            colour=stranger * tone.colour, tilt=stranger * tone.tilt, saturation=2 * tone.saturation
+        )
         take = studio.record(rng, dry, strange_tone, rng.random() < stereo)
         mix = take.players.sum(0) + take.noise
         mix = compress_lossily(rng, mix) if rng.random() < 0.1 else mix

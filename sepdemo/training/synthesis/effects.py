@@ -18,6 +18,7 @@ LEAD_IN = RATE // 2  # rendered before each clip, so that the room is already ri
 _ROOMS = 96
 _LONGEST_TAIL, _DIRECT_SOUND = 2 * RATE, RATE // 400  # samples of a measured response
 _MEASURED_SHARE = 0.7  # of the rooms, if there are measured ones
+_HALL_STEP, _HALL_ENERGY = RATE // 5 // STEP, 0.05  # after a fifth of a second, this much of a hall's tail is to come
 
 
 class Tone(NamedTuple):
@@ -27,6 +28,7 @@ class Tone(NamedTuple):
     tilt: float  # dB per octave
     saturation: float = 0.0  # the share of players who get new harmonics, as from another dynamic or reed
     phones: float = 0.0  # the share of takes that are made at home, on a phone
+    halls: float = 0.0  # the share of the other takes that are made far from the players, in a hall or a church
 
 
 class Take(NamedTuple):
@@ -62,6 +64,8 @@ class Studio:
         tails = [room_tail(rng, seconds, self._size, RATE) for seconds in np.geomspace(0.12, 2.0, _ROOMS)]
         self._simulated = [self._room(tails[first : first + 8]) for first in range(_ROOMS - 8)]
         self._measured = [self._room(self._tails_of(response)) for response in measured]
+        rooms = self._measured + self._simulated
+        self._halls = [room for room in rooms if room.decay[_HALL_STEP] > _HALL_ENERGY]
         self._noise = rng.standard_normal(8 * length, np.float32)
 
     def _room(self, tails: list[np.ndarray]) -> _Room:
@@ -103,7 +107,8 @@ class Studio:
         )
         phone = bool(tone.phones) and rng.random() < tone.phones
         apart = phone and not stereo and rng.random() < 0.6  # each player was filmed in a place of their own
-        room, wet = self._choose_room(rng, phone)
+        in_hall = bool(tone.halls) and not phone and rng.random() < tone.halls
+        room, wet = (pick(rng, self._halls), rng.uniform(0.6, 1.5)) if in_hall else self._choose_room(rng, phone)
         channel = self._equaliser(rng, 0.5 * tone.colour, 0.3)[self._band]
         if phone and rng.random() < 0.7:  # the file has a low sample rate
             channel *= (pick(rng, (3800, 5400, 5400, rng.uniform(4000, 7600))) - self._hertz).clip(0, 250) / 250

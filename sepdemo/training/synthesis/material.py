@@ -60,7 +60,7 @@ def load_songs(root: Path, data: Data, length: int) -> Songs:
 
 
 def tone_of(data: Data) -> Tone:
-    return Tone(data.colour, data.tilt, data.saturation, data.phones)
+    return Tone(data.colour, data.tilt, data.saturation, data.phones, data.halls)
 
 
 def _fonts(data: Data) -> list[Path]:

@@ -191,6 +191,15 @@ def test_a_measured_room_echoes_when_it_did():
     assert sum(min(abs(echo - delay) for delay in (3600, 4000, 4400)) < 5 for echo in echoes) > 8
 
 
+@pytest.mark.parametrize(("halls", "least", "most"), [(0, 0, 8), (1, 36, 40)])
+def test_a_hall_still_rings_after_a_fifth_of_a_second(halls, least, most):
+    rng, click = np.random.default_rng(0), np.zeros((1, LEAD_IN + 16000), np.float32)
+    click[0, LEAD_IN] = 1
+    studio = Studio(rng, 16000)
+    powers = [np.square(studio.record(rng, click, PLAIN._replace(halls=halls)).players[0, 0]) for _ in range(40)]
+    assert least <= sum(power[3200:].sum() > 0.01 * power.sum() for power in powers) <= most
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_codec_keeps_the_mix_in_step_with_its_stems(seed):
     mix = note(57, 8) * np.hanning(16000).astype(np.float32) + note(66, 5)
