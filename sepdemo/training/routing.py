@@ -1,6 +1,6 @@
 """Fits the classifier that chooses between the flagships: `python -m sepdemo.training.routing DATA`.
 
-It reads the bundled `chamber` and `song`, so it must be fitted again when either of them changes.
+It reads the bundled `chamber` and `song`, so it must be checked, or fitted again, when either of them changes.
 """
 
 import argparse
