@@ -35,6 +35,7 @@ from sepdemo.vision.box import Box
 from sepdemo.vision.pictures import picture_files
 
 GENERATED, SECONDS = 100, 8
+PICTURED = 400  # generated mixes: a lost player scores so low that the mean of 100 is unsure by some dB
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
 
@@ -103,12 +104,12 @@ def finished_recordings(root: Path) -> None:
         print(file.stem, stems, *(doubt.text for doubt in separation.doubts()), sep="\n    ")
 
 
-def generated(root: Path, kinds: dict[str, float]) -> Iterator[Piece]:
+def generated(root: Path, kinds: dict[str, float], count: int = GENERATED) -> Iterator[Piece]:
     """With stranger tones than in training."""
     rng, length = np.random.default_rng(1), SECONDS * RATE
     ensembles = load_ensembles(root, read_recipe("chamber:last").data, kinds, LEAD_IN + length)
     studio = Studio(rng, length, load_rooms(root))
-    for _ in range(GENERATED):
+    for _ in range(count):
         parts, stems = ensembles.draw(rng), dict[str, np.ndarray]()
         take = studio.record(rng, np.stack([part.samples for part in parts]), Tone(4, 5, 0.3, 0.5))
         for part, samples in zip(parts, take.players, strict=True):
@@ -122,7 +123,7 @@ def pictures_against_no_hint(root: Path) -> None:
     photos = {name: picture_files(root / "photos" / "dev" / name) for name in (*CHAMBER, *CHORDAL)}
     seen = {name: list(map(sepdemo.identify, files[:5])) or [{name: 0.8}] for name, files in photos.items()}
     pairs, worse = {mode: Pairs() for mode in ("no hint", "pictures", "one wrong picture")}, 0
-    for piece in generated(root, {"soloists": 2, "remixed": 1}):
+    for piece in generated(root, {"soloists": 2, "remixed": 1}, PICTURED):
         analysis, absent = Analysis(model, piece.mix), sorted(seen.keys() - piece.stems.keys())
         wrong, *right = (seen[name][rng.integers(len(seen[name]))] for name in (rng.choice(absent), *piece.stems))
         found = [
@@ -133,7 +134,7 @@ def pictures_against_no_hint(root: Path) -> None:
         for mode, stems in zip(pairs, found, strict=True):
             pairs[mode] += paired(piece, stems)
     print("Generated mixes:", "; ".join(f"{mode} {mean_score(each)}" for mode, each in pairs.items()))
-    print(f"Pictures lost a player whom no hint found in {worse} of {GENERATED}")
+    print(f"Pictures lost a player whom no hint found in {worse} of {PICTURED}")
 
 
 def doubts_about_the_residual(root: Path) -> None:

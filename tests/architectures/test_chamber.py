@@ -183,3 +183,9 @@ def test_picture_and_audio_decide_the_line_up_together(learnt, heard, seen, stem
     sight = Sight(seen, CHAMBER[:7])
     plan = plan_by_sight(Lineup(learnt, [chunk_of(heard)] * 4, sight), CHAMBER[:7], sight, seen, numbering=True)
     assert plan.player_stems == stems and plan.others_play == (len(seen) < len(heard))
+
+
+def test_a_misread_player_is_not_made_a_namesake_while_someone_who_plays_has_no_picture():
+    violin, flute = CHAMBER.index("violin"), CHAMBER.index("flute")
+    sight = Sight([{"double_bass": 0.95}, {"violin": 0.9}], CHAMBER)
+    assert sight.seat(np.array([violin, flute]), np.array([0.9, 0.0])).classes == [flute, violin]

@@ -13,6 +13,7 @@ _MISREAD, _ONLY_FAMILY = 0.15, 0.15
 _SILENT, _BYSTANDER = 0.01, 0.3  # that someone with an instrument never plays, and that someone without one does not
 _OUT_OF_SIGHT, _EACH_OUT_OF_SIGHT = 0.25, 0.5  # that the pictures leave out anyone, and again for each such instrument
 _DOUBLED = (0.03, 0.97)  # the ear is never surer than this of how many play an instrument
+_COMPELLING = 1e3  # a log likelihood that outweighs any other
 
 
 class Seating(NamedTuple):
@@ -43,15 +44,15 @@ class Sight:
         # A member's first player spares it from being out of sight. Any more must be heard as more.
         first, further = fits - np.log(_EACH_OUT_OF_SIGHT), fits + np.log(np.minimum(sure / (1 - sure), 1))
         seats = np.hstack([first, np.tile(further, count), np.tile(self._silent[:, None], count)])
-        players, taken = linear_sum_assignment(seats, maximize=True)
-        unseen = len(members) - int((taken < len(members)).sum())
-        fit = (
-            seats[players, taken].sum()
-            + len(members) * np.log(_EACH_OUT_OF_SIGHT)
-            + np.log(_OUT_OF_SIGHT) * (unseen > 0)
-        )
-        heard = len(members) * (count + 1)
-        return Seating(float(fit), [int(members[seat % len(members)]) if seat < heard else None for seat in taken])
+        heard, seatings = len(members) * (count + 1), []
+        # The first member out of sight costs more than each further one, so seating them all is tried as well.
+        for bonus in (0, _COMPELLING):
+            players, taken = linear_sum_assignment(seats + bonus * (np.arange(seats.shape[1]) < len(members)), True)
+            anyone_unseen = (taken < len(members)).sum() < len(members)
+            fit = seats[players, taken].sum() + len(members) * np.log(_EACH_OUT_OF_SIGHT)
+            classes = [int(members[seat % len(members)]) if seat < heard else None for seat in taken]
+            seatings.append(Seating(float(fit + np.log(_OUT_OF_SIGHT) * anyone_unseen), classes))
+        return max(seatings, key=lambda seating: seating.fit)
 
 
 def _by_class(player: Mapping[str, float], sources: Sequence[str]) -> np.ndarray:
