@@ -70,19 +70,22 @@ def filmed_pairings(root: Path) -> None:
     """Every two soloists of different instruments, equally loud. Of 24 duets, one near tie moves the mean by 1 dB."""
     soloists = [(file.stem, read_audio(file.with_suffix(".flac"))) for file in soloist_frames(root)]
     duets = [dict(duet) for duet in itertools.combinations(soloists, 2) if duet[0][0] != duet[1][0]]
-    pairs, right, songs, absent = Pairs(), 0, 0, Counter[str]()
+    pairs, right, songs, absent, doubted = Pairs(), 0, 0, Counter[str](), Counter[bool]()
     for duet in duets:
         first, second = truths = [0.05 * solo.samples / solo.samples.std() for solo in duet.values()]
         mix = Audio(first + second, next(iter(duet.values())).rate)
-        result = separated(mix, Hints()).result
+        separation = separated(mix, Hints())
+        result = separation.result
         pairs += paired(Piece(mix, dict(zip(duet, truths, strict=True)), None), result.stems)
         right += result.stems.keys() == duet.keys()
+        doubted[result.stems.keys() == duet.keys()] += bool(separation.doubts())
         if result.model == "chamber":
             absent.update(result.stems.keys() - duet.keys())
         else:
             songs += 1
     print(f"Filmed pairings with no hint: {mean_score(pairs)}, and {right} of {len(duets)} line-ups right")
     print(f"Taken for singing: {songs}. Named in the rest, but absent: {dict(absent.most_common())}")
+    print(f"A notice goes to {doubted[False]} of the wrong line-ups, and {doubted[True]} of the right ones")
 
 
 def filmed_frames(root: Path) -> None:

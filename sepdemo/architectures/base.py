@@ -44,6 +44,7 @@ class Plan:
     chance_of_others: float = 1  # with labels, the probability behind `others_play`
     music_starts: float = 0  # seconds. The engine sets it to the end of any tuning, which stays in the residual.
     voices: tuple[str, ...] = ()  # the stems that would give each sung line that it hears its own
+    overlooked: tuple[str, ...] = ()  # who may well play besides the detected stems, although they got none
 
     @property
     def has_residual(self) -> bool:

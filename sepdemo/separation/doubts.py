@@ -248,6 +248,13 @@ def _about_detection(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:
             "Name every player, with vocals or drums if there are any.",
             (*map(outcome.add, likely), outcome.other_flagship()),
         )
+    # A shared stem already accounts for one more player.
+    elif not plan.doubled and (overlooked := [name for name in plan.overlooked if name in addable][:2]):
+        yield Doubt(
+            f"There may be one more player, perhaps {listed(overlooked, 'or')}. "
+            "If so, their sound is in the other stems until you name them.",
+            tuple(map(outcome.add, overlooked)),
+        )
 
 
 def _about_unheard(outcome: Outcome, shares: Shares) -> Iterator[Doubt]:

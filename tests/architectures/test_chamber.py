@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from sepdemo.architectures import build
 from sepdemo.architectures.chamber.lineup import Lineup
-from sepdemo.architectures.chamber.lineup_network import LineupNetwork
+from sepdemo.architectures.chamber.lineup_network import LINEUPS, LineupNetwork
 from sepdemo.architectures.chamber.network import ChunkFeatures, Notes
 from sepdemo.architectures.chamber.numbering import Voices, best_order, identify_players
 from sepdemo.architectures.chamber.planning import plan_by_sight
@@ -145,7 +145,19 @@ def test_one_voice_that_could_be_two_instruments_is_one_player_in_doubt(learnt):
     lineup = Lineup(learnt, [chunk_of([{0: 7, 1: 7}, {3: 7}])] * 4)
     sure, unsure = lineup.detect()
     assert sure == 3 and lineup.alternatives(sure) == [] and lineup.alternatives(unsure) == [1 - unsure]
-    assert not lineup.outnumbers([sure, unsure])
+    assert not lineup.outnumbers([sure, unsure]) and lineup.overlooked() == []
+
+
+@pytest.mark.parametrize(("chance", "overlooked"), [(0.05, []), (0.3, [2]), (0.7, [])])
+def test_one_more_player_is_mentioned_if_possible_and_chosen_if_probable(chance, overlooked):
+    def network(evidence):
+        members = [set(evidence.classes[row > 0].tolist()) for row in LINEUPS]
+        chances = [{(0, 3): 1 - chance, (0, 2, 3): chance}.get(tuple(sorted(each)), 0) for each in members]
+        return torch.tensor(chances).log(), torch.zeros(evidence.members.shape[:2])
+
+    network.instrument = torch.nn.Embedding(8, 1)
+    lineup = Lineup(network, [chunk_of([{0: 7, 2: 5}, {3: 7}])] * 4)
+    assert lineup.overlooked() == overlooked and (2 in lineup.detect()) == (chance > 0.5)
 
 
 def test_a_hint_settles_a_doubt_but_invents_nobody(learnt):

@@ -54,7 +54,7 @@ def test_an_unlikely_player_can_be_removed():
 
 
 def test_a_doubled_stem_offers_the_split():
-    (doubt,) = doubts_about({"violin": 0.7, "cello": 0.3}, doubled=("violin",))
+    (doubt,) = doubts_about({"violin": 0.7, "cello": 0.3}, doubled=("violin",), overlooked=("viola",))
     assert offers(doubt) == {"Split violin into two players": ("violin_1", "violin_2", "cello")}
 
 
@@ -62,6 +62,12 @@ def test_a_player_left_in_the_residual_can_be_added():
     (doubt,) = doubts_about({"violin": 0.8}, heard={"flute": 0.4}, others_play=True)
     assert "20% of the sound stays in the residual" in doubt.text
     assert offers(doubt) == {"Add flute": ("violin", "flute"), "Separate it as a song": ()}
+
+
+def test_a_player_who_may_be_hidden_in_the_other_stems_can_be_added():
+    (doubt,) = doubts_about({"flute": 0.5, "bassoon": 0.5}, heard={"horn": 0.3}, overlooked=("horn",))
+    assert "one more player, perhaps horn" in doubt.text
+    assert offers(doubt) == {"Add horn": ("flute", "bassoon", "horn")}
 
 
 def test_a_song_that_is_all_other_offers_the_other_model():

@@ -71,10 +71,18 @@ class Lineup:
 
     def alternatives(self, player: int) -> list[int]:
         """The classes that may well be playing in this one's place, the likeliest first."""
-        instead = (self._probabilities * (1 - self._lineups[:, player])) @ self._lineups
-        ranked = instead.argsort(descending=True).tolist()
-        return [other for other in ranked if other not in self._players and instead[other] > _WORTH_MENTIONING]
+        return self._unchosen_in(self._lineups[:, player] == 0)
+
+    def overlooked(self) -> list[int]:
+        """The classes that may well be one more player, the likeliest first."""
+        return self._unchosen_in(self._lineups.sum(-1) > len(self._players))
 
     def is_doubled(self, player: int) -> bool:
         """Whether two or more people play this instrument."""
         return bool(self._doubled[player] > 0.5)
+
+    def _unchosen_in(self, lineups: Tensor) -> list[int]:
+        """Who is worth mentioning in the line-ups that the mask (lineups,) picks, besides the chosen players."""
+        chances = (self._probabilities * lineups) @ self._lineups
+        ranked = chances.argsort(descending=True).tolist()
+        return [other for other in ranked if other not in self._players and chances[other] > _WORTH_MENTIONING]

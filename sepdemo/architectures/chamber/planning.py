@@ -47,10 +47,7 @@ def plan_by_ear(lineup: Lineup, sources: Sequence[str], split_singers: bool = Fa
         singers, doubled = (VOCALS,) * bool(voices), doubled + [VOCALS] * (len(voices) > 1)
     elif len(voices) == 1:
         singers = ()
-    alternatives = {
-        name: tuple(sources[n] for n in lineup.alternatives(player) if n < len(sources) and sources[n] not in VOICES)
-        for name, player in instruments.items()
-    }
+    alternatives = {name: _instruments(lineup.alternatives(player), sources) for name, player in instruments.items()}
     return Plan(
         (*singers, *instruments),
         presence_of(lineup, sources),
@@ -59,7 +56,13 @@ def plan_by_ear(lineup: Lineup, sources: Sequence[str], split_singers: bool = Fa
         doubled=tuple(doubled),
         unknown_sound=float(lineup.confidence[-1]),
         voices=voices,
+        overlooked=_instruments(lineup.overlooked(), sources),
     )
+
+
+def _instruments(classes: Sequence[int], sources: Sequence[str]) -> tuple[str, ...]:
+    """Their names, without the voices and the class for any other sound."""
+    return tuple(sources[n] for n in classes if n < len(sources) and sources[n] not in VOICES)
 
 
 def plan_by_labels(lineup: Lineup, sources: Sequence[str], labels: tuple[str, ...]) -> Plan:
