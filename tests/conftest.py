@@ -63,11 +63,6 @@ def tone(hertz=440.0, seconds=1.0, rate=16000, harmonics=1):
     return sum(0.3 / n * np.sin(2 * np.pi * n * hertz * time) for n in range(1, harmonics + 1)).astype(np.float32)
 
 
-def hint_for(example, piece):
-    """Its labels. Those do not tell the brass quartet's horn from its trombone, so it gets its score, as in the app."""
-    return {"score": EXAMPLES / example / "score.mid"} if example == "brass_quartet" else {"labels": list(piece.stems)}
-
-
 def pictured(*instruments):
     """The hints of a picture in which these instruments were seen."""
     players = (Player(0, Detection(Box(), {name: 0.95})) for name in instruments)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import EXAMPLES, hint_for, outcome_of
+from conftest import EXAMPLES, outcome_of
 
 import sepdemo
 from sepdemo.audio.decode import audio_files
@@ -33,7 +33,7 @@ def test_the_estimate_follows_the_true_score():
     pairs = []
     for name in ("violin_and_cello", "wind_trio", "brass_quartet", "choir", "song"):
         piece = read_piece(audio_files(EXAMPLES / name))
-        result = sepdemo.separate(piece.mix, **hint_for(name, piece))
+        result = sepdemo.separate(piece.mix, labels=list(piece.stems))
         pairs += [(result.quality[stem], si_sdr(truth, result.stems[stem])) for stem, truth in piece.stems.items()]
     estimated, true = np.transpose(pairs)
     assert np.abs(estimated - true).mean() < 3 and np.corrcoef(estimated, true)[0, 1] > 0.8

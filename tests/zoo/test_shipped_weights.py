@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import EXAMPLES, hint_for
+from conftest import EXAMPLES
 from scipy import signal
 
 import sepdemo
@@ -17,17 +17,10 @@ from sepdemo.separation.routing import summarise
 @pytest.mark.parametrize(
     ("name", "least"), [("violin_and_cello", 16), ("wind_trio", 10), ("brass_quartet", 7), ("choir", 5), ("song", 2.8)]
 )
-def test_hints_separate_the_examples(name, least):
+def test_labels_separate_the_examples(name, least):
     piece = read_piece(audio_files(EXAMPLES / name))
-    stems = sepdemo.separate(piece.mix, **hint_for(name, piece)).stems
-    assert np.mean([si_sdr(truth, stems[player]) for player, truth in piece.stems.items()]) > least
-
-
-def test_labels_part_the_brass_quartets_outer_voices_from_its_inner_ones():
-    piece = read_piece(audio_files(EXAMPLES / "brass_quartet"))
     stems = sepdemo.separate(piece.mix, labels=list(piece.stems)).stems
-    for group in (["trumpet"], ["horn", "trombone"], ["tuba"]):
-        assert si_sdr(sum(piece.stems[name] for name in group), sum(stems[name] for name in group)) > 7
+    assert np.mean([si_sdr(truth, stems[player]) for player, truth in piece.stems.items()]) > least
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*/mixture.flac")), ids=lambda file: file.parent.name)

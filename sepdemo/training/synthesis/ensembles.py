@@ -38,7 +38,9 @@ _STANDARD = {
     "violin violin viola cello double_bass": 1, "flute violin viola cello": 0.5,
     "clarinet violin violin viola cello": 0.5,
     "flute oboe clarinet horn bassoon": 2, "flute oboe clarinet bassoon": 1, "oboe clarinet bassoon": 0.5,
-    "trumpet trumpet horn trombone tuba": 1.5, "trumpet trumpet trombone trombone": 0.5, "trumpet horn trombone": 0.5,
+    "trumpet trumpet horn trombone tuba": 1.5, "trumpet trumpet trombone trombone": 0.5, "trumpet horn trombone": 1,
+    "trumpet horn trombone tuba": 3, "horn trombone": 1, "violin viola": 0.7, "viola cello": 0.7,
+    "cello double_bass": 0.7,
 }  # fmt: skip
 _SIZES = np.array([4, 26, 22, 33, 15]) / 100  # how often one to five people play
 
