@@ -9,6 +9,8 @@ from ..core.instrument_names import find_drum
 from ..core.records import Record
 from .latents import angular_weights, unit
 
+_FALL_OFF = 8  # any gentler, and the many far examples pull a point out of its own cluster
+
 
 class Example(Record):
     """A solo from the training data. Its `kind` can be finer than its instrument, as a hi-hat is within drums."""
@@ -49,7 +51,8 @@ class Atlas(Record):
 
     def place(self, latent: np.ndarray) -> tuple[float, float]:
         """Where a latent lies on the map. t-SNE cannot place a new point, so this averages its nearest examples."""
-        x, y = angular_weights(latent, self._latents, 6) @ np.array([example.place for example in self.examples])
+        places = np.array([example.place for example in self.examples])
+        x, y = angular_weights(latent, self._latents, _FALL_OFF) @ places
         return float(x), float(y)
 
 

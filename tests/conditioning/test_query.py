@@ -133,6 +133,15 @@ def test_refining_queries_with_the_output(song):
     assert not np.allclose(refined, once, atol=1e-4)
 
 
+@pytest.mark.parametrize("model", ["chamber", "song"])
+def test_the_map_puts_each_instrument_beside_an_example_of_it(model):
+    atlas = zoo.load(model).atlas
+    places = np.array([example.place for example in atlas.examples])
+    for name in {example.instrument for example in atlas.examples}:
+        distances = np.linalg.norm(places - atlas.place(atlas.find(name)), axis=1)
+        assert atlas.examples[distances.argmin()].instrument == name
+
+
 @pytest.mark.parametrize(("stem", "places"), [("vocals", 1), ("drums", 1), ("bass", 2)])  # an organ is nearer this bass
 def test_the_nearest_examples_can_be_queries_in_turn(song, stem, places):
     nearest = sepdemo.separate(song.mix, model="song", query=(song.stems[stem], 44100)).nearest
